@@ -1,0 +1,25 @@
+"""The amplitude theory of stripes and spots near onset. `amplitude.derivation` derives it with sympy."""
+
+from amplitude.seeds import seed_field
+from amplitude.theory import (
+    THRESHOLDS,
+    Family,
+    FixedPoint,
+    fixed_points,
+    hessian,
+    integrate,
+    lyapunov,
+    velocity,
+)
+
+__all__ = [
+    "THRESHOLDS",
+    "Family",
+    "FixedPoint",
+    "fixed_points",
+    "hessian",
+    "integrate",
+    "lyapunov",
+    "seed_field",
+    "velocity",
+]

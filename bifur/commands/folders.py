@@ -1,0 +1,86 @@
+"""The folder that a command writes to. It is checked before any work, and held against other runs."""
+
+import argparse
+import itertools
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from dynamics import InputError
+
+__all__ = ["add_output_options", "output_folder"]
+
+
+class _TakenError(InputError):
+    """The folder holds a result, or another run is using it."""
+
+
+def add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
+    """`--out`, `--force` and `--json`."""
+    parser.add_argument(
+        "--out", metavar="DIR", help=f"folder for the results (default: a new one, {default})"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite the results that are in the folder")
+    parser.add_argument("--json", action="store_true", help="print one JSON object on standard output")
+
+
+@contextmanager
+def output_folder(options: argparse.Namespace, default: str, files: Sequence[str]) -> Iterator[Path]:
+    """Yield `--out`, or else the first free folder of `default`, `default`-run2 and so on."""
+    if options.out == "":
+        raise InputError("--out is empty; name a folder")
+    chosen = options.out is not None or options.force
+    names = itertools.chain([options.out or default], (f"{default}-run{n}" for n in itertools.count(2)))
+    for name in names:
+        with ExitStack() as stack:
+            try:
+                folder = _claim(stack, Path(name).expanduser(), () if options.force else files)
+            except _TakenError:
+                if chosen:
+                    raise
+                continue
+            yield folder
+            return
+
+
+def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> Path:
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise _TakenError(f"cannot write to {folder}: it is a file, not a folder")
+        is_new = not folder.exists()
+        folder.mkdir(parents=True, exist_ok=True)
+        _lock(stack, folder)
+        if is_new:
+            stack.callback(_remove_if_empty, folder)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    if present := [name for name in protected if os.path.lexists(folder / name)]:
+        raise _TakenError(
+            f"{folder / present[0]} exists already; choose another --out, or overwrite with --force"
+        )
+    return folder
+
+
+def _lock(stack: ExitStack, folder: Path) -> None:
+    """The system drops this lock when the process ends, however it ends."""
+    if sys.platform == "win32":
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    stack.callback(os.close, descriptor)
+    # Some network file systems have no locks. Each file is still written atomically there.
+    with suppress(OSError):
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise _TakenError(f"another run is writing to {folder}; choose another --out") from None
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

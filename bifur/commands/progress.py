@@ -1,0 +1,36 @@
+"""Progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from bifur.report.tables import printable
+
+__all__ = ["Status", "progress_line"]
+
+#: Called with the name of a stage and how far it has come.
+Status = Callable[[str, str], None]
+
+LOG_INTERVAL = 3.0  # seconds
+
+
+@contextmanager
+def progress_line() -> Iterator[Status]:
+    """On a terminal, one line that is rewritten. In a log, a line for each stage and then one now and then."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("starting") as spinner:
+            yield lambda stage, detail: spinner.update(Text(printable(f"{stage}: {detail}", sys.stderr)))
+        return
+    last_stage, last_time = "", 0.0
+
+    def log(stage: str, detail: str) -> None:
+        nonlocal last_stage, last_time
+        if stage != last_stage or time.monotonic() - last_time > LOG_INTERVAL:
+            last_stage, last_time = stage, time.monotonic()
+            print(printable(f"{stage}: {detail}", sys.stderr), file=sys.stderr, flush=True)
+
+    yield log

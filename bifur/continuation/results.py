@@ -1,0 +1,175 @@
+"""What a continuation returns: points, events and branches."""
+
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Array", "Branch", "Event", "EventKind", "Point", "StopReason", "Work"]
+
+Array = NDArray[np.float64]
+
+
+class EventKind(StrEnum):
+    """What happens at an event. A `user` event also has the name that its user gave it."""
+
+    FOLD = "fold"
+    BRANCH_POINT = "branch_point"
+    HOPF = "hopf"
+    STABILITY_CHANGE = "stability_change"
+    USER = "user"
+
+
+class StopReason(StrEnum):
+    """Why a branch ends."""
+
+    BOUND = "bound"
+    EVENT = "event"
+    # Ends that a problem recognises for itself
+    UNIFORM_STATE = "uniform state"
+    FIRST_SHELL_DIES = "first shell dies"
+    PERIOD_DIVERGES = "period diverges"
+    # Failures: the branch goes on, but was not followed further
+    STEP_LIMIT = "step limit"
+    NO_CONVERGENCE = "no convergence"
+    NOT_FINITE = "not finite"
+    RESOLUTION_LIMIT = "resolution limit"
+
+    @property
+    def failed(self) -> bool:
+        """Whether the branch was cut short."""
+        return self in _FAILURES
+
+
+_FAILURES = {
+    StopReason.STEP_LIMIT,
+    StopReason.NO_CONVERGENCE,
+    StopReason.NOT_FINITE,
+    StopReason.RESOLUTION_LIMIT,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A solution x = (u, p) as one flat vector, and the tangent of its branch, of the same shape."""
+
+    x: Array
+    tangent: Array
+    measures: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def u(self) -> Array:
+        """The state, flat."""
+        return self.x[:-1]
+
+    @property
+    def parameter(self) -> float:
+        """p."""
+        return float(self.x[-1])
+
+    def reversed(self) -> "Point":
+        """The same point, facing the other way."""
+        return replace(self, tangent=-self.tangent)
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """A located special point. `index` is its place in its branch, and `bracket` the step in p that held it."""
+
+    kind: EventKind
+    branch: str
+    parameter: float
+    state: Array = field(repr=False)
+    index: int
+    bracket: tuple[float, float]
+    name: str = ""
+    details: dict[str, Any] = field(default_factory=dict, repr=False)
+
+
+@dataclass
+class Work:
+    """What a branch cost."""
+
+    steps: int = 0
+    rejected_steps: int = 0
+    newton_steps: int = 0
+    linear_solves: int = 0
+    krylov_iterations: int = 0
+
+
+@dataclass(eq=False, repr=False)
+class Branch:
+    """A curve of solutions, in order along the curve. Its events are among its points.
+
+    `stop_reasons` belong to the first and the last point, and `seed` is the index of the starting point.
+    """
+
+    name: str
+    points: list[Point]
+    events: list[Event]
+    stop_reasons: tuple[StopReason, StopReason]
+    seed: int = 0
+    parameter_name: str = "p"
+    #: The shape of a state, where it is not a flat vector.
+    shape: tuple[int, ...] | None = None
+    work: Work = field(default_factory=Work)
+    #: Whatever else describes the branch, as JSON data. It is stored with it.
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        p = self.parameters
+        return (
+            f"<Branch {str(self.name)!r}: {len(self)} points, {self.parameter_name} in [{p.min():.6g}, {p.max():.6g}], "
+            f"{len(self.events)} events, stopped by {self.stop_reasons[0]} and {self.stop_reasons[1]}>"
+        )
+
+    @property
+    def parameters(self) -> Array:
+        """p at each point."""
+        return np.array([point.parameter for point in self.points])
+
+    @property
+    def states(self) -> Any:
+        """u at each point: an array of shape (points, *state), or a list if the resolution changes."""
+        states = [self.state(index) for index in range(len(self))]
+        return np.array(states) if len({state.shape for state in states}) == 1 else states
+
+    @property
+    def measures(self) -> dict[str, Array]:
+        """Each measure at each point."""
+        names = dict.fromkeys(name for point in self.points for name in point.measures)
+        return {name: np.array([point.measures.get(name, np.nan) for point in self.points]) for name in names}
+
+    @property
+    def complete(self) -> bool:
+        """Whether both ends are true ends, and not failures."""
+        return not any(reason.failed for reason in self.stop_reasons)
+
+    def state(self, index: int) -> Array:
+        """u at one point, in the shape of the start."""
+        u = self.points[index].u
+        return u if self.shape is None else u.reshape(self.shape)
+
+    def insert(self, index: int, point: Point) -> None:
+        """Put a further point of the curve before the one at `index`."""
+        self.points.insert(index, point)
+        self.seed += index <= self.seed
+        self.events = [replace(event, index=event.index + (index <= event.index)) for event in self.events]
+
+    def mark(
+        self,
+        kind: EventKind,
+        index: int,
+        bracket: tuple[float, float],
+        name: str = "",
+        details: dict[str, Any] | None = None,
+    ) -> None:
+        """Record an event at one of the points. Events stay in the order of the branch."""
+        parameter, state = self.points[index].parameter, self.state(index)
+        self.events.append(Event(kind, self.name, parameter, state, index, bracket, name, details or {}))
+        self.events.sort(key=lambda event: event.index)

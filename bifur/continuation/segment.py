@@ -1,0 +1,82 @@
+"""The stretch of a branch between two of its points, on which anything can be solved for."""
+
+import bisect
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.results import Array, Point
+from dynamics.errors import ConvergenceError
+
+__all__ = ["Segment"]
+
+
+class Segment:
+    """The branch from `start` (s = 0) to `end` (s = 1), where s is the position along their chord."""
+
+    def __init__(self, corrector: Corrector, start: Point, end: Point) -> None:
+        size = max(len(start.u), len(end.u))
+        self.corrector = corrector
+        self.start, self.end = corrector.resized(start, size), corrector.resized(end, size)
+        self.scale = corrector.scale(self.start.x)
+        self.chord = self.end.x - self.start.x
+        self.length = float(np.linalg.norm(self.chord / self.scale))
+        self._known = {0.0: self.start, 1.0: self.end}
+
+    def position(self, x: Array) -> float:
+        """The s of any x."""
+        return self._advance(x - self.start.x)
+
+    def _advance(self, change: Array) -> float:
+        return float((change / self.scale) @ (self.chord / self.scale)) / self.length**2
+
+    def velocity(self, point: Point) -> Array:
+        """dx/ds at a point of the segment."""
+        return point.tangent / self._advance(point.tangent)
+
+    def interpolate(self, s: float) -> tuple[Array, Array]:
+        """x and dx/ds at s, from the cubic through the two nearest points that are known."""
+        places = sorted(self._known)
+        right = min(max(bisect.bisect(places, s), 1), len(places) - 1)
+        width = places[right] - places[right - 1]
+        a, b = self._known[places[right - 1]], self._known[places[right]]
+        t = (s - places[right - 1]) / width
+        slope = (b.x - a.x) / width
+        bend_a, bend_b = self.velocity(a) - slope, self.velocity(b) - slope
+        x = a.x + width * t * (slope + (1 - t) * ((1 - t) * bend_a - t * bend_b))
+        # Between close points the slope of their chord is mostly rounding, so the tangents alone are used.
+        return x, (1 - t) * self.velocity(a) + t * self.velocity(b)
+
+    def at(self, s: float) -> Point:
+        """The point of the branch at s."""
+        if s not in self._known:
+            guess, velocity = self.interpolate(s)
+            x = self.corrector.newton(guess, self.chord, reach=self.length)
+            self._known[s] = Point(x, self.corrector.tangent(x, velocity))
+        return self._known[s]
+
+    def locate(self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0) -> float:
+        """The s at which `test` vanishes, to the solver's tolerance. It must change sign in between."""
+        from scipy.optimize import brentq
+
+        xtol = self.corrector.settings.tolerance / self.length
+        return float(brentq(lambda s: test(self.at(s)), lower, upper, xtol=xtol))
+
+    def at_parameter(self, p: float, lower: float = 0.0, upper: float = 1.0) -> Point:
+        """The point at exactly this p, which the segment must pass between `lower` and `upper`."""
+        from scipy.optimize import brentq
+
+        for end in (self.at(lower), self.at(upper)):
+            if end.parameter == p:
+                return end
+        guess, velocity = self.interpolate(brentq(lambda s: self.interpolate(s)[0][-1] - p, lower, upper))
+        guess[-1] = p
+        # Near a fold a solve at fixed p fails or lands on the other arm; the search by arclength does not.
+        with suppress(ConvergenceError):
+            point = self.corrector.point(guess, velocity, fixed=True, reach=0.1 * self.length)
+            if lower <= self.position(point.x) <= upper:
+                return point
+        point = self.at(self.locate(lambda point: point.parameter - p, lower, upper))
+        return Point(np.append(point.u, p), point.tangent)

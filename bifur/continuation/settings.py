@@ -1,0 +1,39 @@
+"""The settings of a continuation."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+
+from dynamics.errors import InputError
+
+__all__ = ["Settings"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Steps and tolerances. Lengths are in the problem's scaled norm, in which a branch is about 1 long."""
+
+    #: The first, the shortest and the longest step.
+    step: float = 0.02
+    min_step: float = 1e-9
+    max_step: float = 0.1
+    #: Steps in each direction.
+    max_steps: int = 2000
+    #: The turn of the tangent in one step that the step control aims at, in radians. Twice this is refused.
+    angle: float = 0.15
+    #: The error that Newton's method may leave in a point.
+    tolerance: float = 1e-10
+    max_newton: int = 10
+    #: Krylov iterations in one solve, and between restarts.
+    max_krylov: int = 1000
+    restart: int = 200
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not (isinstance(value, Real) and 0 < value < math.inf) or (field.type is int and value % 1):
+                kind = "whole number" if field.type is int else "number"
+                raise InputError(f"{field.name} must be a positive {kind}, not {value!r}")
+            object.__setattr__(self, field.name, int(value) if field.type is int else float(value))
+        if self.min_step > self.max_step:
+            raise InputError(f"min_step ({self.min_step}) must not exceed max_step ({self.max_step})")

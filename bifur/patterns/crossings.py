@@ -1,0 +1,59 @@
+"""Where the energies of two patterns cross, by Newton's method in m."""
+
+import numpy as np
+
+from bifur.graph import Crossing
+from bifur.patterns.arms import Arm
+from bifur.patterns.following import SETTINGS
+from dynamics import ConvergenceError
+
+__all__ = ["find_crossings"]
+
+MAX_ITERATIONS = 30
+ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
+
+
+def find_crossings(first: Arm, second: Arm) -> list[Crossing]:
+    """Every crossing of two arms. The points at which they cross are added to both branches."""
+    lower, upper = max(first.lower, second.lower), min(first.upper, second.upper)
+    if not lower < upper:
+        return []
+    means = np.union1d(first.means, second.means)
+    means = means[(lower <= means) & (means <= upper)]
+    gap = first.estimate(means) - second.estimate(means)
+    # Branches that meet have equal energies there, which is no crossing.
+    apart = abs(gap) > ROUNDING * abs(gap).max()
+    means, gap = means[apart], gap[apart]
+    crossings = []
+    for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
+        start = means[i] + (means[i + 1] - means[i]) * gap[i] / (gap[i] - gap[i + 1])
+        before, after = (first, second) if gap[i] < 0 else (second, first)
+        crossings.append(_solve(before, after, float(start), (lower, upper)))
+    return crossings
+
+
+def _solve(before: Arm, after: Arm, m: float, limits: tuple[float, float]) -> Crossing:
+    """Newton's method, with dE/dm = avg W′(u). A last step with more modes corrects m and gives its error."""
+    tolerance = SETTINGS.tolerance * before.model.critical_mean
+    for _ in range(MAX_ITERATIONS):
+        a, b = before.solve(m), after.solve(m)
+        slope = a.measures["excess_slope"] - b.measures["excess_slope"]
+        step = (b.measures["excess"] - a.measures["excess"]) / slope
+        noise = ROUNDING * (a.measures["amplitude"] ** 2 + b.measures["amplitude"] ** 2) / abs(slope)
+        if abs(step) <= tolerance + noise:
+            break
+        # An arm is not defined past its ends.
+        m = min(max(m + step, (m + 9 * limits[0]) / 10), (m + 9 * limits[1]) / 10)
+    else:
+        raise ConvergenceError(
+            f"the crossing of {before.name} and {after.name} near m = {m:.6g} did not converge"
+        )
+    excess = before.refined_excess(a)
+    shift = (after.refined_excess(b) - excess) / slope
+    return Crossing(
+        phases=(before.name, after.name),
+        m=m + shift,
+        energy=before.model.uniform_energy(m + shift) + excess + shift * a.measures["excess_slope"],
+        error=abs(shift - step) + tolerance + noise,
+        points=(before.record(a), after.record(b)),
+    )

@@ -1,0 +1,130 @@
+"""Following one pattern in m."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+import amplitude
+from bifur.continuation import Branch, Condition, Point, Settings, StopReason, follow_problem
+from bifur.continuation.driver import Progress, checked_bounds
+from bifur.continuation.monitors import Monitor
+from bifur.continuation.results import Array
+from bifur.patterns.catalog import Pattern, find_pattern
+from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
+from bifur.patterns.uniform import uniform_measures
+from dynamics import ConvergenceError, Field, InputError, Model
+from dynamics.cells import Cell, descend
+
+__all__ = ["SETTINGS", "branch_pattern", "branch_problem", "follow_pattern", "pattern_field"]
+
+#: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
+SAFE_BETA = 0.6
+
+SETTINGS = Settings(step=0.05, max_steps=500, tolerance=1e-11)
+
+
+def follow_pattern(
+    model: Model,
+    pattern: str | Pattern,
+    m: float,
+    bounds: tuple[float, float],
+    wavenumber: float | None = None,
+    *,
+    harmonics: float = 0,
+    events: Sequence[Monitor] = (),
+    settings: Settings = SETTINGS,
+    progress: Progress | None = None,
+) -> Branch:
+    """Follow a pattern both ways from its low-energy state at `m`.
+
+    Parameters
+    ----------
+    pattern : "stripes", "spots" or a `Pattern`
+    wavenumber : |k| of the first shell, or None to keep the period at its optimum
+    harmonics : the least resolution, as a multiple of the wavenumber; more is added where it is needed
+    events : further events to locate, such as a `Condition`
+
+    The branch has the measures `energy`, `excess` (over the uniform state), `excess_slope` (by m),
+    `amplitude` (half the range of u), `wavenumber` and `unknowns`. `pattern_field` turns a point into a field.
+    """
+    pattern = find_pattern(pattern)
+    bounds = checked_bounds(bounds, m, "m")
+    if model.critical_mean == 0:
+        raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every m")
+    if wavenumber is not None and not 0 < wavenumber < math.inf:
+        raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
+    problem = PatternProblem(Cell(model, pattern.space, wavenumber, min_cutoff=harmonics))
+    state = _state_at(problem, pattern, float(m), settings)
+    branch = follow_problem(
+        problem, state, m, bounds, events=events, settings=settings, name=pattern.name, progress=progress
+    )
+    branch.attributes.update(pattern=pattern.to_json(), wavenumber=wavenumber)
+    return _joined_to_uniform(branch, problem, bounds)
+
+
+def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Settings) -> Array:
+    """Seed by descent at a moderate m, and walk from there if `m` is further out."""
+    cell = problem.cell
+    reach = SAFE_BETA * (cell.model.neutral_mean(cell.wavenumber) if cell.wavenumber else problem.unit)
+    seed_m = float(np.clip(m, -reach, reach))
+    state = descend(cell, _theory_guess(cell, pattern, seed_m), seed_m)
+    if problem.first_shell(state) < 10 * DEAD_AMPLITUDE * problem.unit:
+        raise ConvergenceError(
+            f"no {pattern.name} found at m = {seed_m:.6g}: the guess decays; "
+            f"try a wavenumber nearer {cell.model.critical_wavenumber:.4g}"
+        )
+    if seed_m == m:
+        return state
+    approach = follow_problem(problem, state, seed_m, (min(seed_m, m), max(seed_m, m)), settings=settings)
+    end = approach.points[-1 if m > seed_m else 0]
+    if end.parameter != m:
+        furthest = max(approach.parameters, key=abs)
+        raise ConvergenceError(
+            f"the branch of {pattern.name} was not found beyond m = {furthest:.6g}; start nearer 0 than m = {m:g}"
+        )
+    return end.u
+
+
+def _theory_guess(cell: Cell, pattern: Pattern, m: float) -> Array:
+    model = cell.model
+    point = next(p for p in amplitude.fixed_points(m / model.critical_mean) if p.family == pattern.name)
+    coefficients = pattern.space.project(amplitude.seed_field(model, point), cell.size(0) - cell.free)
+    return cell.state(coefficients, model.critical_wavenumber)
+
+
+def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[float, float]) -> Branch:
+    """Carry each end that has all but reached the uniform state to the branch point itself."""
+    cell, model = problem.cell, problem.cell.model
+    k = cell.wavenumber or model.critical_wavenumber
+    for side, reason in zip((0, -1), branch.stop_reasons, strict=True):
+        near = branch.points[side]
+        m = math.copysign(model.neutral_mean(k), near.parameter)
+        if reason != StopReason.UNIFORM_STATE or not bounds[0] <= m <= bounds[1]:
+            continue
+        x = np.append(cell.state(np.zeros(len(near.u) - cell.free), k), m)
+        end = Point(x, near.tangent, near.measures | uniform_measures(model, m) | {"wavenumber": k})
+        branch.insert(len(branch) if side else 0, end)
+    return branch
+
+
+def branch_pattern(branch: Branch) -> Pattern:
+    """The pattern of a branch, which may come from a store."""
+    if "pattern" not in branch.attributes:
+        raise InputError(f"the branch {str(branch.name)!r} is not a branch of patterns")
+    return Pattern.from_json(branch.attributes["pattern"])
+
+
+def branch_problem(model: Model, branch: Branch) -> PatternProblem:
+    """The problem that the points of a pattern's branch solve."""
+    return PatternProblem(Cell(model, branch_pattern(branch).space, branch.attributes["wavenumber"]))
+
+
+def pattern_field(branch: Branch, index: int) -> Field:
+    """The field on one cell at a point of a pattern's branch, which may come from a store."""
+    space = branch_pattern(branch).space
+    point = branch.points[index]
+    free = 0 if branch.attributes["wavenumber"] else 1 + space.strains
+    strain = point.u[1:free] if free else np.zeros(space.strains)
+    values = point.parameter + space.basis(len(point.u) - free).synthesize(point.u[free:])
+    return Field(values, cell=space.lattice(point.measures["wavenumber"], strain))

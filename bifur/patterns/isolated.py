@@ -1,0 +1,80 @@
+"""The boundary with the uniform state of a pattern that drifts apart.
+
+It is the m at which one spot or stripe, alone in an infinite background, costs no energy. That is a radial
+problem. It is solved in ever larger balls until m stops changing.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bifur.continuation import Condition, Point, StopReason, follow_problem
+from bifur.continuation.results import Array
+from bifur.graph import Crossing
+from bifur.patterns.arms import Arm, refined_excess
+from bifur.patterns.following import SETTINGS, pattern_field
+from bifur.patterns.problem import CellProblem
+from dynamics import ConvergenceError, Field, Model
+from dynamics.cells import Cell, RadialSpace, descend
+
+__all__ = ["isolated_limit"]
+
+#: u − m against the distance from the centre
+Profile = Callable[[Array], Array]
+
+RADIUS_GROWTH = 1.35
+MAX_BALLS = 10
+RUN_UP = 2e-3  # each search starts this far below the last m, where the energy is surely negative
+SETTLED = 1e-7  # the change in m between two balls; it falls exponentially, so the last ball is far better
+#: A fold and a crossing can lie at a period beyond the branch's end, but then they are this near the limit.
+UNSEEN_INTERACTION = 2e-9
+
+
+def isolated_limit(arm: Arm, uniform: Arm) -> Crossing:
+    """The limit that an arm tends to as its period diverges."""
+    field = pattern_field(arm.branch, -1)
+    profile, radius = _central_profile(field), field.lengths[0]
+    cutoff = arm.points[-1].measures["wavenumber"] * min(field.shape) / 5  # roughly that of the cell
+    m, previous = arm.upper, np.inf
+    for _ in range(MAX_BALLS):
+        problem, point, profile = _solve_in_ball(arm.model, field.dim, radius, cutoff, profile, m)
+        m = point.parameter
+        if abs(m - previous) < SETTLED:
+            break
+        previous, radius = m, RADIUS_GROWTH * radius
+    else:
+        raise ConvergenceError(f"the limit of isolated {arm.name} did not settle")
+    shift = -refined_excess(problem, point) / point.measures["excess_slope"]
+    error = abs(m - previous) + abs(shift) + UNSEEN_INTERACTION
+    m += shift
+    points = (uniform.record(uniform.solve(m)),)
+    return Crossing(
+        (arm.name, uniform.name), m, arm.model.uniform_energy(m), error, limit=True, points=points
+    )
+
+
+def _central_profile(field: Field) -> Profile:
+    """The field from its strongest point to halfway to the next one, over the level there."""
+    centre = np.array(np.unravel_index(abs(field.values - field.mean).argmax(), field.shape)) / field.shape
+    along = np.linspace(0, 0.5, field.shape[0])
+    values = field.sample(centre @ field.cell + np.outer(along, field.cell[0]))
+    return lambda r: np.interp(r, along * field.lengths[0], values - values[-1])
+
+
+def _solve_in_ball(
+    model: Model, dim: int, radius: float, cutoff: float, profile: Profile, m: float
+) -> tuple[CellProblem, Point, Profile]:
+    """Relax a profile just below m, and follow it to where its energy is that of the uniform state."""
+    space = RadialSpace(dim)
+    problem = CellProblem(Cell(model, space, np.pi / radius))
+    basis = space.basis(problem.cell.size(cutoff * radius / np.pi), model.potential.degree())
+    start = m - RUN_UP * problem.unit
+    state = descend(problem.cell, basis.analyze(profile(radius * basis.nodes)), start)
+    free = Condition("no cost", lambda u, p: problem.energy(u, p).excess, terminal=True)
+    branch = follow_problem(problem, state, start, (start, 1.0), events=[free], settings=SETTINGS)
+    if branch.stop_reasons[1] != StopReason.EVENT:
+        raise ConvergenceError(f"no isolated pattern of zero energy was found from m = {m:.6g}")
+    point = branch.points[-1]
+    basis = space.basis(len(point.u), model.potential.degree())
+    distances, values = radius * basis.nodes, basis.synthesize(point.u)
+    return problem, point, lambda r: np.interp(r, distances, values, right=0.0)

@@ -1,0 +1,92 @@
+"""Steady states of one cell as a continuation problem in the mean m."""
+
+import numpy as np
+
+from bifur.continuation import Jacobian, Point, Problem, StopReason
+from bifur.continuation.results import Array
+from dynamics.cells.energy import Cell, CellEnergy
+
+__all__ = ["STALLED_SLOPE", "CellProblem", "PatternProblem"]
+
+#: The first shell has died out below this amplitude, in units of m*.
+DEAD_AMPLITUDE = 1e-3
+#: The period has diverged below this wavenumber, in units of the critical one.
+LEAST_WAVENUMBER = 0.28
+#: It has also diverged once |dm/d log k| is below this. A little further, rounding would show as folds.
+STALLED_SLOPE = 2e-8
+
+
+class CellProblem(Problem):
+    """∂E/∂state = 0 in any cell, matrix-free, with the resolution set by the decay of the spectrum."""
+
+    parameter_name = "m"
+
+    def __init__(self, cell: Cell) -> None:
+        self.cell = cell
+        #: Near onset the whole diagram is m* wide and m* high.
+        self.unit = cell.model.critical_mean
+        self._last: tuple[Array, CellEnergy] | None = None
+
+    def energy(self, u: Array, m: float) -> CellEnergy:
+        """The energy at a state. The residual, the Jacobian and the measures share the latest one."""
+        if not (self._last and self._last[1].m == m and np.array_equal(self._last[0], u)):
+            u = u.copy()
+            self._last = u, self.cell.at(u, m)
+        return self._last[1]
+
+    def residual(self, u: Array, p: float) -> Array:
+        return self.energy(u, p).gradient
+
+    def jacobian(self, u: Array, p: float) -> Jacobian:
+        energy = self.energy(u, p)
+        inverse = 1 / energy.diagonal
+        return Jacobian(energy.hessian(), energy.gradient_by_mean, lambda residual: inverse * residual)
+
+    def scale(self, u: Array, p: float) -> Array:
+        # The basis is orthonormal, so this is the L² norm of the field at every resolution.
+        scale = np.full(len(u) + 1, self.unit)
+        scale[: self.cell.free] = 1.0
+        return scale
+
+    def measures(self, u: Array, p: float) -> dict[str, float]:
+        energy = self.energy(u, p)
+        return {
+            "energy": self.cell.model.uniform_energy(p) + energy.excess,
+            "excess": energy.excess,
+            "excess_slope": energy.excess_slope,
+            "amplitude": float(np.ptp(energy.deviation)) / 2,
+            "wavenumber": energy.wavenumber,
+            "unknowns": float(len(u)),
+        }
+
+    def resolution(self, u: Array, p: float) -> int:
+        return self.cell.wanted_size(u)
+
+    def resize(self, u: Array, size: int) -> Array:
+        return self.cell.resize(u, size)
+
+
+class PatternProblem(CellProblem):
+    """A cell of a lattice, with the ways in which its branch can end."""
+
+    def first_shell(self, u: Array) -> float:
+        """The root mean square of the modes at the cell's wavenumber."""
+        on_shell = abs(self.cell.basis(u).radii - 1) < 1e-6
+        return float(np.linalg.norm(self.cell.split(u)[2][on_shell]))
+
+    def step_limit(self, point: Point) -> float:
+        # The equations are singular where the first shell vanishes, so the branch may not step over that.
+        amplitude = self.first_shell(point.u)
+        rate = (amplitude - self.first_shell(point.u + 1e-6 * point.tangent[:-1])) / 1e-6
+        return 0.7 * amplitude / rate if rate > 0 else np.inf
+
+    def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
+        amplitude = self.first_shell(point.u)
+        if amplitude < min(DEAD_AMPLITUDE * self.unit, self.first_shell(previous.u)):
+            alone = np.linalg.norm(self.cell.split(point.u)[2]) < 2 * amplitude
+            return StopReason.UNIFORM_STATE if alone else StopReason.FIRST_SHELL_DIES
+        if self.cell.free and point.tangent[0] < 0:
+            far = point.measures["wavenumber"] < LEAST_WAVENUMBER * self.cell.model.critical_wavenumber
+            if far or all(abs(p.tangent[-1]) < -STALLED_SLOPE * p.tangent[0] for p in (previous, point)):
+                return StopReason.PERIOD_DIVERGES
+        return None

@@ -1,0 +1,3 @@
+"""Tables and figures."""
+
+__all__: list[str] = []

@@ -1,0 +1,101 @@
+"""The figure of the main job: energy, amplitude and period against m, and pictures of the patterns."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bifur.continuation import Branch, EventKind
+from bifur.continuation.results import Array
+from bifur.graph import BranchGraph
+from bifur.patterns import pattern_field
+from bifur.patterns.arms import first_arm
+from bifur.report.pictures import draw_field
+from bifur.report.style import literal, paper_figure, phase_colour
+from bifur.report.summary import model_title
+
+__all__ = ["draw_energies", "save_energy_figure"]
+
+PICTURE_PERIODS = 3.2
+PICTURES = 4
+
+
+def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
+    """Write the figure of a graph of patterns as `stem`.png and `stem`.pdf."""
+    with paper_figure(stem, height=5.9) as figure:
+        top, bottom = figure.subfigures(2, 1, height_ratios=(2.35, 1))
+        axes = top.subplot_mosaic("ab;ac", width_ratios=(1.75, 1))
+        draw_energies(axes["a"], graph)
+        axes["a"].set_title(f"(a) Energy, {literal(model_title(graph))}")
+        for branch in _patterned(graph):
+            _draw_measure(axes["b"], branch, branch.measures["amplitude"])
+            _draw_measure(axes["c"], branch, 2 * np.pi / branch.measures["wavenumber"])
+        axes["b"].set(title="(b) Amplitude", ylabel=r"$(\max u - \min u)/2$", ylim=(0, None))
+        axes["c"].set(title="(c) Period", ylabel=r"$2\pi/k$", xlabel="mean $m$")
+        for name in "bc":
+            axes[name].set_xlim(axes["a"].get_xlim())
+        _draw_pictures(bottom, graph)
+
+
+def draw_energies(ax: Any, graph: BranchGraph) -> None:
+    """Draw E − E_uniform of each branch, with the crossings, over the ranges of the lowest phases."""
+    branches = _patterned(graph)
+    reach = [*(branch.parameters.max() for branch in branches), *(c.m for c in graph.crossings)]
+    right = min(1.0, 1.14 * max(reach, default=1.0))
+    ax.axhline(0, color=phase_colour("uniform"), linewidth=1.0, label="uniform")
+    for branch in branches:
+        _draw_measure(ax, branch, branch.measures["excess"], label=literal(branch.name))
+    for span in graph.ranges:
+        ax.axvspan(span.lower, span.upper, color=phase_colour(span.phase), alpha=0.08, linewidth=0)
+    ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
+    ax.plot([], [], "D", color="0.4", markersize=2.5, label="fold")
+    for number, crossing in enumerate(c for c in graph.crossings if c.ground_state):
+        excess = crossing.points[0].measures["excess"]
+        ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
+        ax.plot(crossing.m, excess, "ko", **ring, label=None if number else "crossing")
+        text = f"{crossing.m:.6g}" + (" (limit)" if crossing.limit else "")
+        on_uniform = "uniform" in crossing.phases
+        place = {"xytext": (0, 9), "ha": "center"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
+        ax.annotate(text, (crossing.m, excess), textcoords="offset points", fontsize=7.5, **place)
+    ax.margins(y=0.09)
+    ax.set(xlim=(0, right), xlabel="mean $m$", ylabel=r"$E - E_\mathrm{uniform}$")
+    ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=7.5, alignment="left")
+
+
+def _patterned(graph: BranchGraph) -> list[Branch]:
+    return [branch for branch in graph.branches if "pattern" in branch.attributes]
+
+
+def _draw_measure(ax: Any, branch: Branch, values: Array, label: str | None = None) -> None:
+    m, colour, arm = branch.parameters, phase_colour(branch.name), first_arm(branch)
+    ax.plot(m, values, color=colour, linewidth=0.7, alpha=0.6)
+    ax.plot(m[arm], values[arm], color=colour, label=label)
+    folds = [event.index for event in branch.events if event.kind == EventKind.FOLD]
+    ax.plot(m[folds], values[folds], "D", color=colour, markersize=2.5)
+
+
+def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
+    """Each lowest pattern, at both ends of its range if there is room. All are at one scale."""
+    patterned = {branch.name: branch for branch in _patterned(graph)}
+    spans = [span for span in graph.ranges if span.phase in patterned]
+    shown = []
+    for span in spans:
+        branch, arm = patterned[span.phase], first_arm(patterned[span.phase])
+        means = (span.lower, span.upper) if 2 * len(spans) <= PICTURES else ((span.lower + span.upper) / 2,)
+        alive = np.where(branch.measures["amplitude"][arm] > 0, 0.0, np.inf)
+        shown += [
+            (branch, arm.start + int((abs(branch.parameters[arm] - m) + alive).argmin())) for m in means
+        ]
+    if not shown:
+        return
+    periods = [2 * np.pi / branch.points[index].measures["wavenumber"] for branch, index in shown]
+    side = max(PICTURE_PERIODS * periods[0], 1.5 * max(periods))
+    for letter, ax, (branch, index) in zip(
+        "defghijk", figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=False
+    ):
+        field = pattern_field(branch, index)
+        draw_field(ax, field, side)
+        ax.set_title(f"({letter}) {literal(branch.name)}, $m$ = {branch.points[index].parameter:.3g}")
+        ax.set_xlabel(f"$u$: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
+        if letter == "d":
+            ax.set_ylabel(f"side {side:.3g}", fontsize=7.5)

@@ -1,0 +1,22 @@
+"""The files that show a graph."""
+
+from pathlib import Path
+
+from bifur.graph import BranchGraph, export_csv, export_graphml
+from bifur.graph.export import CSV_FILES
+from bifur.report.energy_figure import save_energy_figure
+from bifur.report.style import figure_files
+
+__all__ = ["STORE_FILE", "VIEW_FILES", "write_views"]
+
+STORE_FILE = "graph.h5"
+GRAPHML_FILE = "graph.graphml"
+FIGURE = "diagram"
+VIEW_FILES = (*CSV_FILES, GRAPHML_FILE, *figure_files(FIGURE))
+
+
+def write_views(graph: BranchGraph, folder: Path) -> None:
+    """Write the exports and the figure."""
+    export_csv(graph, folder)
+    export_graphml(graph, folder / GRAPHML_FILE)
+    save_energy_figure(graph, folder / FIGURE)

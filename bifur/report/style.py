@@ -1,0 +1,67 @@
+"""What all figures share: type sizes, colours, and saving."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from dynamics.atomic import atomic_path
+
+__all__ = ["figure_files", "literal", "paper_figure", "phase_colour"]
+
+PAGE_WIDTH = 7.2  # inches, two columns of a journal
+DPI = 200
+FORMATS = ("png", "pdf")
+RC: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.linewidth": 0.6,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 4),
+    "legend.fontsize": 7.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "pdf.fonttype": 42,
+}
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+PHASE_COLOURS = {
+    "uniform": "#555555",
+    "stripes": "#0072B2",
+    "spots": "#D55E00",
+    "squares": "#CC79A7",
+    "mixed": "#009E73",
+}
+OTHER_COLOUR = "#E69F00"
+
+
+def phase_colour(name: str) -> str:
+    """The colour of a phase in every figure."""
+    return PHASE_COLOURS.get(name, OTHER_COLOUR)
+
+
+def literal(text: str) -> str:
+    """Text that matplotlib shows as it is, and does not read as mathematics or hide from a legend."""
+    shown = "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
+
+
+def figure_files(stem: str) -> list[str]:
+    """The names of the files that `paper_figure` writes."""
+    return [f"{stem}.{suffix}" for suffix in FORMATS]
+
+
+@contextmanager
+def paper_figure(stem: Path, height: float, width: float = PAGE_WIDTH) -> Iterator[Any]:
+    """Yield a figure to draw on, and save it as PNG and PDF. It needs no display and leaves pyplot alone."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(RC):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        for name in figure_files(stem.name):
+            with atomic_path(stem.with_name(name)) as scratch:
+                figure.savefig(scratch, dpi=DPI)
+            figure.set_layout_engine("none")  # laying out is half the cost, and once is enough

@@ -1,0 +1,101 @@
+"""A graph in brief: as tables for people, and as JSON data."""
+
+from typing import Any
+
+from bifur.continuation import Branch, Event, EventKind
+from bifur.graph import BranchGraph, Crossing
+from bifur.report.tables import Table
+
+__all__ = ["graph_json", "graph_tables", "is_pattern_graph", "model_title"]
+
+SYMBOLS = {"gamma": "γ"}
+
+
+def is_pattern_graph(graph: BranchGraph) -> bool:
+    """Whether the graph compares the patterns of a model."""
+    return "critical_mean" in graph.settings
+
+
+def model_title(graph: BranchGraph, symbols: dict[str, str] = SYMBOLS) -> str:
+    """The model's parameters, such as "γ = 5"."""
+    parameters = graph.settings.get("parameters", {})
+    return ", ".join(f"{symbols.get(name, name)} = {value:.12g}" for name, value in parameters.items())
+
+
+def graph_tables(graph: BranchGraph) -> list[Table | str]:
+    """What a user reads after a run."""
+    blocks: list[Table | str] = []
+    if is_pattern_graph(graph):
+        onset = graph.settings["critical_mean"]
+        blocks.append(f"{model_title(graph, {})}: the uniform state is unstable for |m| < m* = {onset:.9f}")
+    parameter = graph.branches[0].parameter_name if graph.branches else "p"
+    blocks += [
+        Table(
+            "Lowest energy" if graph.complete else "Lowest energy among what was found",
+            ("phase", "from m", "to m"),
+            [(span.phase, f"{span.lower:.9f}", f"{span.upper:.9f}") for span in graph.ranges],
+        ),
+        Table(
+            "Energy crossings",
+            ("phases", "m", "error", "asymptotic", "energy", "note"),
+            [_crossing_row(crossing) for crossing in graph.crossings],
+        ),
+        Table("Folds and other events", ("branch", "event", parameter), _event_rows(graph.events)),
+        Table(
+            "Branches",
+            ("branch", "points", "first end", "last end"),
+            [_branch_row(b) for b in graph.branches],
+        ),
+    ]
+    if graph.failures:
+        blocks += ["", *(f"INCOMPLETE: {failure}" for failure in graph.failures)]
+    return blocks
+
+
+def _crossing_row(crossing: Crossing) -> tuple[str, ...]:
+    notes = ["ground state" if crossing.ground_state else "above the ground state"]
+    if crossing.limit:
+        notes.append(f"limit of isolated {crossing.phases[0]}")
+    return (
+        "/".join(crossing.phases),
+        f"{crossing.m:.10f}",
+        f"{crossing.error:.1e}",
+        "" if crossing.prediction is None else f"{crossing.prediction:.6f}",
+        f"{crossing.energy:.10f}",
+        "; ".join(notes),
+    )
+
+
+def _event_rows(events: list[Event]) -> list[tuple[str, str, str]]:
+    """One row for each kind of event on each branch, in the order of the branch."""
+    values: dict[tuple[str, str], list[str]] = {}
+    for event in events:
+        label = event.name if event.kind == EventKind.USER else event.kind.replace("_", " ")
+        values.setdefault((event.branch, label), []).append(f"{event.parameter:.9g}")
+    return [(branch, label, ", ".join(found)) for (branch, label), found in values.items()]
+
+
+def _branch_row(branch: Branch) -> tuple[str, ...]:
+    ends = (
+        f"{branch.stop_reasons[side]} at {branch.parameter_name} = {branch.points[side].parameter:.6g}"
+        for side in (0, -1)
+    )
+    return (branch.name, str(len(branch)), *ends)
+
+
+def graph_json(graph: BranchGraph) -> dict[str, Any]:
+    """The result of `--json`."""
+    parameter = graph.branches[0].parameter_name if graph.branches else "p"
+    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction")
+    return {
+        **graph.settings.get("parameters", {}),
+        "crossings": [{key: getattr(crossing, key) for key in keys} for crossing in graph.crossings],
+        "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} for e in graph.events],
+        "cross_checks": [],
+        "ranges": [{"phase": r.phase, "lower": r.lower, "upper": r.upper} for r in graph.ranges],
+        "branches": [
+            {"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches
+        ],
+        "failures": graph.failures,
+        "complete": graph.complete,
+    }

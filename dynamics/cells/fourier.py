@@ -1,0 +1,146 @@
+"""Fourier bases on a lattice, reduced by a space group."""
+
+import itertools
+from functools import lru_cache
+
+import numpy as np
+
+from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
+from dynamics.fields import Field
+from dynamics.grids import dual_basis
+from dynamics.transforms import Array, fast_size, transform_for
+
+__all__ = ["FourierBasis", "FourierSpace"]
+
+MAX_GRID_POINTS = 2**21
+CACHED_BASES = 4
+
+
+class FourierSpace:
+    """The periodic functions on a lattice that have its symmetry.
+
+    Parameters
+    ----------
+    reciprocal : array of shape (dim, dim)
+        The reciprocal lattice as rows, in units of the cell's wavenumber.
+    operations : generators of the space group
+    """
+
+    def __init__(self, reciprocal: Array, operations: tuple[Operation, ...] = ()) -> None:
+        self.reciprocal = reciprocal
+        self.dim = len(reciprocal)
+        self._group = generate_group(operations, self.dim)
+        self._strains = invariant_strains(reciprocal, self._group)
+        self.strains = len(self._strains)
+        self.max_cutoff = (MAX_GRID_POINTS * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
+        self._cutoff = 2.0
+        self.stars = find_stars(reciprocal, self._group, self._cutoff)
+        self._basis = lru_cache(CACHED_BASES)(self._build)
+
+    def count(self, cutoff: float) -> int:
+        """The number of functions of radius up to `cutoff`."""
+        if cutoff > self._cutoff:
+            self._cutoff = 1.2 * cutoff
+            self.stars = find_stars(self.reciprocal, self._group, self._cutoff)
+        return int(np.searchsorted(self.stars.radii, cutoff, side="right"))
+
+    def basis(self, count: int, degree: int = 4) -> "FourierBasis":
+        """The first `count` functions, on a grid that averages polynomials of this degree exactly."""
+        return self._basis(count, degree)
+
+    def _build(self, count: int, degree: int) -> "FourierBasis":
+        while len(self.stars.radii) < count:
+            self.count(1.1 * self._cutoff)
+        return FourierBasis(self.stars, count, self.reciprocal, self._strains, degree)
+
+    def lattice(self, wavenumber: float, strain: Array) -> Array:
+        """The edges of the cell, as rows. The strain ε takes k² to k (1 + ε) k."""
+        metric = np.eye(self.dim) + np.tensordot(strain, self._strains, 1)
+        return dual_basis(wavenumber * self.reciprocal @ np.linalg.cholesky(metric))
+
+    def project(self, field: Field, count: int) -> Array:
+        """The first `count` coefficients of a field that is given on one cell of this lattice."""
+        return self.basis(count).project(field)
+
+
+class FourierBasis:
+    """The first `count` functions of a `FourierSpace`."""
+
+    def __init__(self, stars: Stars, count: int, reciprocal: Array, strains: Array, degree: int) -> None:
+        from scipy.sparse import csr_array
+
+        self.leaders = stars.leaders[:count]
+        vectors = self.leaders @ reciprocal
+        self.radii = np.linalg.norm(vectors, axis=1)
+        self.stretches = np.einsum("ni,sij,nj->sn", vectors, strains, vectors)
+        half = (stars.owner < count) & (stars.index[:, -1] >= 0)
+        self._owner, self._index = stars.owner[half], stars.index[half]
+        self._coefficient = stars.coefficient[half]
+        self._weight = np.where(self._index[:, -1] > 0, 2.0, 1.0)
+        self.shape = _alias_free_shape(reciprocal, degree * self.radii[-1], abs(self._index).max(axis=0))
+
+        # Real and imaginary parts are separate slots of the spectrum, so that all algebra is real.
+        entry = _flat_index(self._index, self.shape)
+        parts = np.concatenate([self._coefficient.real, self._coefficient.imag])
+        used = abs(parts) > 1e-12
+        self._slots, rows = np.unique(np.concatenate([2 * entry, 2 * entry + 1])[used], return_inverse=True)
+        parts, owners, weights = parts[used], np.tile(self._owner, 2)[used], np.tile(self._weight, 2)[used]
+        slots = len(self._slots)
+        self._scatter = csr_array((parts, (rows, owners)), shape=(slots, count))
+        self._gather = csr_array(
+            (parts * weights / np.prod(self.shape), (owners, rows)), shape=(count, slots)
+        )
+
+    def synthesize(self, coefficients: Array) -> Array:
+        """The grid values of a sum of basis functions."""
+        return self._to_buffer(coefficients).copy()
+
+    def analyze(self, values: Array) -> Array:
+        """The projection of grid values on the basis."""
+        transform_for(self.shape).values[...] = values
+        return self._from_buffer()
+
+    def multiply(self, values: Array, coefficients: Array) -> Array:
+        """`analyze(values * synthesize(coefficients))`, within the buffers of the transform."""
+        buffer = self._to_buffer(coefficients)
+        buffer *= values
+        return self._from_buffer()
+
+    def average(self, values: Array) -> float:
+        """The cell average of grid values."""
+        return float(values.mean())
+
+    def project(self, field: Field) -> Array:
+        """The projection of a field on any grid. Modes that its grid cannot hold count as zero."""
+        held = (2 * abs(self._index) < field.shape).all(axis=1)
+        found = field.spectrum.ravel()[_flat_index(self._index[held], field.shape)]
+        overlap = self._weight[held] * (self._coefficient[held].conj() * found).real
+        return np.bincount(self._owner[held], overlap, len(self.radii)).astype(float)
+
+    def _to_buffer(self, coefficients: Array) -> Array:
+        transform = transform_for(self.shape)
+        slots = transform.spectrum.view(float).ravel()
+        slots.fill(0.0)
+        slots[self._slots] = self._scatter @ coefficients
+        transform.execute_backward()
+        return transform.values
+
+    def _from_buffer(self) -> Array:
+        transform = transform_for(self.shape)
+        transform.execute_forward()
+        return self._gather @ transform.spectrum.view(float).ravel()[self._slots]
+
+
+def _flat_index(index: Indices, shape: tuple[int, ...]) -> Indices:
+    return np.ravel_multi_index(tuple(index.T), (*shape[:-1], shape[-1] // 2 + 1), mode="wrap")
+
+
+def _alias_free_shape(reciprocal: Array, bandwidth: float, largest_index: Indices) -> tuple[int, ...]:
+    """A grid that holds every mode, and on which no wave vector up to `bandwidth` passes for the mean."""
+    least = np.maximum(bandwidth / np.linalg.norm(reciprocal, axis=1), 2 * largest_index) + 0.5
+    neighbours = np.array([n for n in itertools.product(range(-2, 3), repeat=len(least)) if any(n)])
+    while True:
+        shape = tuple(fast_size(n) for n in least)
+        if np.linalg.norm(neighbours * shape @ reciprocal, axis=1).min() > bandwidth * (1 + 1e-9):
+            return shape
+        least *= 1.05

@@ -1,0 +1,122 @@
+"""Space groups, and the stars of Fourier modes that they tie together."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynamics.errors import InputError
+from dynamics.transforms import Array
+
+__all__ = ["Indices", "Operation", "Stars", "find_stars", "generate_group", "invariant_strains"]
+
+Indices = NDArray[np.int64]
+
+MAX_GROUP_ORDER = 192
+SHIFT_DENOMINATOR = 24  # every shift of a space group in a standard setting is a multiple of 1/24
+RADIUS_DECIMALS = 8
+
+
+@dataclass(frozen=True)
+class Operation:
+    """The symmetry u(R x + t) = u(x), with x in units of the lattice vectors."""
+
+    rotation: tuple[tuple[int, ...], ...]
+    shift: tuple[float, ...] = ()
+
+
+Group = list[tuple[Indices, Array]]
+
+
+def generate_group(generators: tuple[Operation, ...], dim: int) -> Group:
+    """Every product of the generators, up to lattice translations, as (rotation, shift)."""
+    steps = [
+        (np.array(g.rotation), np.rint(np.array(g.shift or (0,) * dim) * SHIFT_DENOMINATOR).astype(int))
+        for g in generators
+    ]
+    group: list[tuple[Any, Any]] = [(np.eye(dim, dtype=int), np.zeros(dim, dtype=int))]
+    for rotation, shift in group:
+        for step_rotation, step_shift in steps:
+            product = step_rotation @ rotation, (step_rotation @ shift + step_shift) % SHIFT_DENOMINATOR
+            if not any((product[0] == r).all() and (product[1] == t).all() for r, t in group):
+                group.append(product)
+        if len(group) > MAX_GROUP_ORDER:
+            raise InputError("the symmetry operations do not generate a space group")
+    return [(rotation, shift / SHIFT_DENOMINATOR) for rotation, shift in group]
+
+
+def invariant_strains(reciprocal: Array, group: Group) -> Array:
+    """An orthonormal basis, of shape (strains, dim, dim), of the traceless strains that keep the symmetry."""
+    dim = len(reciprocal)
+    rotations = [np.linalg.solve(reciprocal, rotation @ reciprocal) for rotation, _ in group]
+    if not all(np.allclose(q @ q.T, np.eye(dim)) for q in rotations):
+        raise InputError("a symmetry operation is not a rotation or reflection of the lattice")
+    # Gram-Schmidt, not an SVD: stored states depend on this basis, so it must not depend on LAPACK.
+    strains = [np.eye(dim) / np.sqrt(dim)]
+    for unit in np.eye(dim * dim).reshape(-1, dim, dim):
+        strain = sum(q @ (unit + unit.T) @ q.T for q in rotations) / len(rotations)
+        strain = strain - sum(np.vdot(known, strain) * known for known in strains)
+        if (norm := np.linalg.norm(strain)) > 1e-6:
+            strains.append(strain / norm)
+    return np.array(strains)[1:]
+
+
+@dataclass(frozen=True)
+class Stars:
+    """Real symmetric functions of unit mean square, ordered by radius, then by their leading index.
+
+    Function `owner[j]` has the Fourier coefficient `coefficient[j]` at the Miller index `index[j]`.
+    """
+
+    leaders: Indices
+    radii: Array
+    owner: Indices
+    index: Indices
+    coefficient: NDArray[np.complex128]
+
+
+def find_stars(reciprocal: Array, group: Group, cutoff: float) -> Stars:
+    """All symmetric functions with 0 < |k| ≤ cutoff. A star gives two, one, or none if it is extinct."""
+    from scipy.sparse import csr_array
+
+    reach = np.floor(cutoff * np.linalg.norm(np.linalg.inv(reciprocal), axis=0) + 1e-6).astype(int)
+    box = tuple(2 * reach + 1)
+
+    def key(indices: Indices) -> Indices:
+        return np.ravel_multi_index(tuple((indices + reach).T), box)
+
+    leaders = np.indices(box).reshape(len(box), -1).T - reach
+    radii = np.linalg.norm(leaders @ reciprocal, axis=1).round(RADIUS_DECIMALS)
+    leaders = leaders[(radii > 0) & (radii <= cutoff)]
+    for rotation, _ in group:
+        image = leaders @ rotation
+        leaders = leaders[key(leaders) >= np.maximum(key(image), key(-image))]
+    radii = np.linalg.norm(leaders @ reciprocal, axis=1).round(RADIUS_DECIMALS)
+    order = np.argsort(radii, kind="stable")
+    leaders, radii = leaders[order], radii[order]
+
+    # Average cos and sin of each leader over the group, using û(h R) = û(h) exp(2πi h·t).
+    images = np.concatenate([leaders @ rotation for rotation, _ in group])
+    phases = np.concatenate([np.exp(2j * np.pi * (leaders @ shift)) for _, shift in group])
+    places = np.tile(np.arange(len(leaders)), 2 * len(group)), key(np.concatenate([images, -images]))
+    cosine, sine = (
+        csr_array((np.concatenate([c, c.conj()]), places), shape=(len(leaders), int(np.prod(box))))
+        for c in (phases, 1j * phases)
+    )
+    cosine_norm, sine_norm = (np.sqrt(abs(part).power(2).sum(axis=1)) for part in (cosine, sine))
+    parallel = abs(cosine.multiply(sine.conj()).sum(axis=1).real) > 1e-6
+    has_cosine = cosine_norm > 1e-6
+    has_sine = (sine_norm > 1e-6) & ~parallel
+
+    kept = np.column_stack([has_cosine, has_sine])
+    number = np.cumsum(kept).reshape(-1, 2) - 1
+    entries = []
+    for column, (part, norm) in enumerate([(cosine.tocoo(), cosine_norm), (sine.tocoo(), sine_norm)]):
+        use = kept[part.row, column]
+        row = part.row[use]
+        entries.append((number[row, column], part.col[use], part.data[use] / norm[row]))
+    owner, keys, coefficient = (np.concatenate(parts) for parts in zip(*entries, strict=True))
+    star = np.nonzero(kept)[0]
+    index = np.column_stack(np.unravel_index(keys, box)) - reach
+    return Stars(leaders[star], radii[star], owner, index, coefficient)

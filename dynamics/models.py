@@ -1,0 +1,139 @@
+"""Models. A model is a symbol S and a potential W, with the energy E = Σ S(k)|û|²/2 + avg W(u)."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from dynamics.errors import InputError
+from dynamics.fields import Field
+from dynamics.grids import Grid
+from dynamics.transforms import Array
+
+__all__ = ["Model", "OhtaKawasaki", "horner"]
+
+COMPLEX_STEP = 1e-30
+CURVATURE_STEP = 1e-5
+
+
+def horner(coefficients: Array, x: Array) -> Array:
+    """A polynomial, lowest power first, at `x`. It makes one array where `polyval` makes two for each power."""
+    result = np.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        result *= x
+        if coefficient:
+            result += coefficient
+    return result
+
+
+class Model(ABC):
+    """An energy per unit volume for periodic fields of fixed mean."""
+
+    @abstractmethod
+    def symbol(self, k: Any) -> Any:
+        """S(|k|) for k ≠ 0. It is differentiated by a complex step, so it must accept complex arrays."""
+
+    @property
+    @abstractmethod
+    def potential(self) -> Polynomial:
+        """W(u), an even polynomial."""
+
+    @property
+    @abstractmethod
+    def critical_wavenumber(self) -> float:
+        """The k at which S is least, where the uniform state first becomes unstable."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> dict[str, float]:
+        """The numbers that define the model, by name."""
+
+    @cached_property
+    def critical_mean(self) -> float:
+        """m*: the uniform state is unstable for |m| < m*. It is 0 if the uniform state is always stable."""
+        return self.neutral_mean(self.critical_wavenumber)
+
+    def neutral_mean(self, k: float) -> float:
+        """The m below which waves of wavenumber `k` grow out of the uniform state, or 0 if they never do."""
+        roots = (self.potential.deriv(2) + self.symbol(k)).roots()
+        return float(max((root.real for root in roots if root.imag == 0), default=0.0))
+
+    def symbol_slope(self, k: Array) -> Array:
+        """dS/d log k, exact to rounding."""
+        return self.symbol(k * (1 + 1j * COMPLEX_STEP)).imag / COMPLEX_STEP
+
+    def symbol_curvature(self, k: Array) -> Array:
+        """d²S/d(log k)², to about ten digits, which is plenty for a Jacobian."""
+        factor = math.exp(CURVATURE_STEP)
+        return (self.symbol_slope(k * factor) - self.symbol_slope(k / factor)) / (2 * CURVATURE_STEP)
+
+    def symbol_on(self, grid: Grid) -> Array:
+        """S on a half spectrum, with 0 for the mean."""
+        symbol = np.zeros_like(grid.wavenumbers)
+        symbol.flat[1:] = self.symbol(grid.wavenumbers.ravel()[1:])
+        return symbol
+
+    def excess_potential(self, m: float, derivative: int = 0) -> Array:
+        """Coefficients in v of W(m + v) − W(m) − W′(m) v, or of one of its derivatives in v.
+
+        Its average is avg W(u) − W(m), without the cancellation that ruins that difference for weak patterns.
+        """
+        w = self.potential.coef.tolist()
+        taylor = [
+            sum(math.comb(n, j) * w[n] * m ** (n - j) for n in range(j, len(w))) if j >= 2 else 0.0
+            for j in range(len(w))
+        ]
+        return np.array([math.perm(j, derivative) * taylor[j] for j in range(derivative, len(w))])
+
+    def uniform_energy(self, m: float) -> float:
+        """The energy of u = m."""
+        return float(self.potential(m))
+
+    def excess_energy(self, field: Field) -> float:
+        """E − E_uniform of a field, by collocation on its grid."""
+        m = field.mean
+        quadratic = np.vdot(self.symbol_on(field.grid), field.grid.power(field.spectrum)) / 2
+        return float(quadratic + horner(self.excess_potential(m), field.values - m).mean())
+
+    def energy(self, field: Field) -> float:
+        """The energy per unit volume of a field, by collocation on its grid."""
+        return self.uniform_energy(field.mean) + self.excess_energy(field)
+
+
+@dataclass(frozen=True)
+class OhtaKawasaki(Model):
+    """E = avg(|∇u|²/(2γ²) + (1 − u²)²/4 + |(−Δ)^(−1/2)(u − m)|²/2).
+
+    Its H⁻¹ gradient flow is u_t = −Δ²u/γ² + Δ(u³ − u) − (u − m).
+    """
+
+    gamma: float
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.gamma, Real) and 0 < self.gamma < math.inf):
+            raise InputError(f"gamma must be a positive, finite number, not {self.gamma!r}")
+        object.__setattr__(self, "gamma", float(self.gamma))
+
+    def symbol(self, k: Any) -> Any:
+        return (k / self.gamma) ** 2 + 1 / k**2
+
+    @cached_property
+    def potential(self) -> Polynomial:
+        return Polynomial([1, 0, -1]) ** 2 / 4
+
+    @property
+    def critical_wavenumber(self) -> float:
+        return math.sqrt(self.gamma)
+
+    @cached_property
+    def critical_mean(self) -> float:
+        return math.sqrt(max(self.gamma - 2, 0) / (3 * self.gamma))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {"gamma": self.gamma}

@@ -1,0 +1,16 @@
+"""The names of the phases."""
+
+from enum import StrEnum
+
+__all__ = ["Phase"]
+
+
+class Phase(StrEnum):
+    """A kind of pattern. A field with no lattice is `irregular`."""
+
+    UNIFORM = "uniform"
+    STRIPES = "stripes"
+    SPOTS = "spots"
+    SQUARES = "squares"
+    MIXED = "mixed"
+    IRREGULAR = "irregular"
