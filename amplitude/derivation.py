@@ -140,8 +140,7 @@ def _positive_zeros(expression: sp.Expr) -> list[sp.Expr]:
 
 def _thresholds(families: tuple[SymbolicFamily, ...]) -> dict[str, sp.Expr]:
     uniform, stripes, spots = (
-        next(f for f in families if f.family == name)
-        for name in (Family.UNIFORM, Family.STRIPES, Family.SPOTS)
+        next(f for f in families if f.family == name) for name in (Family.UNIFORM, Family.STRIPES, Family.SPOTS)
     )
 
     def marginal(family: SymbolicFamily) -> list[sp.Expr]:

@@ -83,7 +83,8 @@ def lyapunov(amplitudes: ArrayLike, beta: float) -> float:
 def velocity(amplitudes: ArrayLike, beta: float) -> Array:
     """The right-hand side of the amplitude ODE, −∇V."""
     x = np.asarray(amplitudes, dtype=float)
-    return 6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - 6 * ROOT2 * beta * np.roll(x, 1) * np.roll(x, 2)
+    resonance = 6 * ROOT2 * beta * x[[1, 2, 0]] * x[[2, 0, 1]]
+    return np.asarray(6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - resonance, dtype=float)
 
 
 def hessian(amplitudes: ArrayLike, beta: float) -> Array:
@@ -120,9 +121,7 @@ def integrate(amplitudes: ArrayLike, beta: float, times: ArrayLike) -> Array:
         raise InputError("the amplitude ODE needs three finite amplitudes and a finite beta")
     if not (at.size and at[0] >= 0 and 0 < at[-1] < np.inf and (np.diff(at) > 0).all()):
         raise InputError("times must grow, from 0 or later to a positive, finite end")
-    solution = solve_ivp(
-        lambda _, x: velocity(x, beta), (0, at[-1]), start, "LSODA", t_eval=at, rtol=1e-11, atol=1e-13
-    )
+    solution = solve_ivp(lambda _, x: velocity(x, beta), (0, at[-1]), start, "LSODA", t_eval=at, rtol=1e-11, atol=1e-13)
     if not solution.success:
         raise ConvergenceError(f"the amplitude ODE could not be integrated: {solution.message}")
     return solution.y.T

@@ -27,9 +27,7 @@ class Field:
         Instead of `lengths`, the edges of an oblique cell, as rows.
     """
 
-    def __init__(
-        self, values: ArrayLike, lengths: ArrayLike | None = None, *, cell: ArrayLike | None = None
-    ) -> None:
+    def __init__(self, values: ArrayLike, lengths: ArrayLike | None = None, *, cell: ArrayLike | None = None) -> None:
         self.values = _checked_values(values)
         self.cell = _checked_cell(lengths, cell, self.values.ndim)
         self.values.flags.writeable = self.cell.flags.writeable = False

@@ -30,9 +30,7 @@ class RealTransform:
         # Measured plans differ from run to run, and so would the rounding, and so would a seeded run.
         options = {"axes": tuple(range(len(shape))), "flags": ("FFTW_ESTIMATE",), "threads": 1}
         self.execute_forward = pyfftw.FFTW(self.values, self.spectrum, **options).execute
-        self.execute_backward = pyfftw.FFTW(
-            self.spectrum, self.values, direction="FFTW_BACKWARD", **options
-        ).execute
+        self.execute_backward = pyfftw.FFTW(self.spectrum, self.values, direction="FFTW_BACKWARD", **options).execute
 
     def forward(self, values: Array) -> Spectrum:
         """The Fourier coefficients of `values`, with the last axis halved."""

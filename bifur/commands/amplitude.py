@@ -29,8 +29,7 @@ def run(options: argparse.Namespace) -> int:
         save_amplitude_figure(folder / FIGURE, options.beta)
     keys = ("family", "amplitudes", "lyapunov", "stable")
     data["fixed_points"] = [
-        {key: getattr(point, key) for key in keys} | {"eigenvalues": point.eigenvalues.tolist()}
-        for point in points
+        {key: getattr(point, key) for key in keys} | {"eigenvalues": point.eigenvalues.tolist()} for point in points
     ]
     present(options, [*_blocks(data), "", f"The figure is in {folder}"], data)
     return COMPLETE
@@ -74,9 +73,7 @@ def _blocks(data: dict[str, Any]) -> list[Table | str]:
             blocks.append(f"   {' = '.join(names)} = {value}")
         blocks.append(f"   V = {family['lyapunov']}")
         counts = {value: family["eigenvalues"].count(value) for value in family["eigenvalues"]}
-        blocks += [
-            f"   eigenvalue {value}" + (f"  ({n} times)" if n > 1 else "") for value, n in counts.items()
-        ]
+        blocks += [f"   eigenvalue {value}" + (f"  ({n} times)" if n > 1 else "") for value, n in counts.items()]
 
     def numbers(values: list[float]) -> str:
         return ", ".join(f"{value:.6f}" for value in values)

@@ -20,9 +20,7 @@ class _TakenError(InputError):
 
 def add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
     """`--out`, `--force` and `--json`."""
-    parser.add_argument(
-        "--out", metavar="DIR", help=f"folder for the results (default: a new one, {default})"
-    )
+    parser.add_argument("--out", metavar="DIR", help=f"folder for the results (default: a new one, {default})")
     parser.add_argument("--force", action="store_true", help="overwrite the results that are in the folder")
     parser.add_argument("--json", action="store_true", help="print one JSON object on standard output")
 
@@ -59,9 +57,7 @@ def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> Path:
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     if present := [name for name in protected if os.path.lexists(folder / name)]:
-        raise _TakenError(
-            f"{folder / present[0]} exists already; choose another --out, or overwrite with --force"
-        )
+        raise _TakenError(f"{folder / present[0]} exists already; choose another --out, or overwrite with --force")
     return folder
 
 

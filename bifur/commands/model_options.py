@@ -28,9 +28,7 @@ def chosen_model(options: argparse.Namespace) -> Model:
     if options.gamma > MAX_GAMMA:
         raise InputError(f"gamma = {options.gamma:g} is past the limit of {MAX_GAMMA:g}")
     if 2 < options.gamma < LEAST_PATTERN_GAMMA:
-        raise InputError(
-            f"gamma = {options.gamma} is too near 2 to resolve; the limit is {LEAST_PATTERN_GAMMA}"
-        )
+        raise InputError(f"gamma = {options.gamma} is too near 2 to resolve; the limit is {LEAST_PATTERN_GAMMA}")
     return OhtaKawasaki(options.gamma)
 
 

@@ -68,9 +68,7 @@ def guarded(call: Callable[[], int]) -> int:
     return status
 
 
-def present(
-    options: argparse.Namespace, blocks: Iterable[Table | str], data: dict[str, Any] | None = None
-) -> None:
+def present(options: argparse.Namespace, blocks: Iterable[Table | str], data: dict[str, Any] | None = None) -> None:
     """Show results. With `--json`, standard output gets `data` alone, and the text goes to standard error."""
     print_blocks(blocks, sys.stderr if options.json else sys.stdout)
     if options.json and data is not None:

@@ -14,9 +14,7 @@ __all__ = ["configure", "run"]
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help=f"a store, or a folder that holds {STORE_FILE}"
-    )
+    parser.add_argument("file", type=Path, metavar="FILE", help=f"a store, or a folder that holds {STORE_FILE}")
     add_output_options(parser, "redrawn")
 
 
@@ -26,7 +24,5 @@ def run(options: argparse.Namespace) -> int:
     with output_folder(options, "redrawn", VIEW_FILES) as folder:
         present(options, graph_tables(graph))
         write_views(graph, folder)
-    present(
-        options, ["", f"The figure and the exports are in {folder}"], graph_json(graph) | {"out": str(folder)}
-    )
+    present(options, ["", f"The figure and the exports are in {folder}"], graph_json(graph) | {"out": str(folder)})
     return COMPLETE if graph.complete else FAILED

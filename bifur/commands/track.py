@@ -25,7 +25,7 @@ def run(options: argparse.Namespace) -> int:
     model = chosen_model(options)
     if model.critical_mean == 0:
         graph = track_patterns(model)
-        message = f"{model_title(graph, {})}: the uniform state is the minimiser for every m. There is nothing to track."
+        message = f"{model_title(graph, {})}: the uniform state is the minimiser for every m."
         present(options, [message], graph_json(graph))
         return COMPLETE
     with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES]) as folder:

@@ -82,9 +82,7 @@ class Corrector:
             if expected <= tolerance or contraction > MAX_CONTRACTION:
                 return x
             previous = length
-        raise ConvergenceError(
-            f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}"
-        )
+        raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")
 
     def tangent(self, x: Array, guess: Array) -> Array:
         """The tangent at x, of scaled length 1, on the side of `guess`."""

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifur.continuation.corrector import Corrector, parameter_axis
+from bifur.continuation.corrector import Corrector
 from bifur.continuation.monitors import Finding, Folds, Monitor
 from bifur.continuation.problem import Problem
 from bifur.continuation.results import Branch, Point, StopReason
 from bifur.continuation.settings import Settings
+from bifur.continuation.starting import start_point
 from bifur.continuation.stepper import Stepper
 from dynamics.errors import InputError
 
@@ -26,9 +27,7 @@ def checked_bounds(bounds: tuple[float, float], start: float, name: str) -> tupl
         lower, upper = (float(bound) for bound in bounds)
         start = float(start)
     except (TypeError, ValueError):
-        raise InputError(
-            f"{name} must be a number and bounds two numbers, not {start!r} and {bounds!r}"
-        ) from None
+        raise InputError(f"{name} must be a number and bounds two numbers, not {start!r} and {bounds!r}") from None
     if not lower < upper:
         raise InputError(f"bounds must be (lower, upper) with lower < upper, not {bounds!r}")
     if not (lower <= start <= upper and np.isfinite(start)):
@@ -47,14 +46,14 @@ def follow_problem(
     name: str = "branch",
     progress: Progress | None = None,
 ) -> Branch:
-    """Follow the branch of a `Problem` through a good guess u0 at p0, both ways, until each end stops.
+    """Follow the branch of a `Problem` through a guess u0 at p0, both ways, until each end stops.
 
     Folds are always located; `events` adds more. The branch is ordered so that p grows at the start.
     """
     bounds = checked_bounds(bounds, p0, problem.parameter_name)
     corrector = Corrector(problem, settings)
     guess = np.append(np.asarray(u0, dtype=float), p0)
-    start = corrector.resolved(corrector.point(guess, parameter_axis(guess), fixed=True), fixed=True)
+    start = start_point(corrector, guess)
     return trace(corrector, start, bounds, [Folds(), *events], name=name, progress=progress)
 
 

@@ -18,9 +18,7 @@ BorderedSolver = Callable[[Array, float], Array]
 USABLE_RESIDUAL = 0.05  # an inexact Newton step still converges with this much left
 
 
-def bordered_solver(
-    jacobian: Jacobian, scale: Array, normal: Array, settings: Settings, work: Work
-) -> BorderedSolver:
+def bordered_solver(jacobian: Jacobian, scale: Array, normal: Array, settings: Settings, work: Work) -> BorderedSolver:
     """A solver for d with (d / scale) ⊥ normal, where `normal` is a unit vector.
 
     A Householder reflection gives coordinates in the hyperplane (Walker, 1999). The constraint then holds
@@ -42,9 +40,7 @@ def bordered_solver(
         return precondition(jacobian.apply(lift(y))) * inverse_scale
 
     def solve(rhs: Array, rtol: float) -> Array:
-        result = gmres(
-            operator, precondition(rhs) * inverse_scale, rtol, settings.restart, settings.max_krylov
-        )
+        result = gmres(operator, precondition(rhs) * inverse_scale, rtol, settings.restart, settings.max_krylov)
         work.linear_solves += 1
         work.krylov_iterations += result.iterations
         if not result.residual <= max(rtol, USABLE_RESIDUAL):

@@ -52,9 +52,9 @@ class Folds(Monitor):
             s = segment.locate(lambda point: point.tangent[-1])
             return [Finding(EventKind.FOLD, s, segment.at(s))]
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
-        s = np.linspace(0, 1, 21)
+        t = np.linspace(0, 1, 21)
         rise = segment.chord[-1]
-        slope = before * (1 - s) + after * s + 6 * s * (1 - s) * (rise - (before + after) / 2)
+        slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (rise - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
         if (np.sign(before) * slope).min() < -noise:
             raise StepTooLongError("two folds may lie within one step")

@@ -31,9 +31,10 @@ class Settings:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if not (isinstance(value, Real) and 0 < value < math.inf) or (field.type is int and value % 1):
+            number = float(value) if isinstance(value, Real) else math.nan
+            if not 0 < number < math.inf or (field.type is int and number % 1):
                 kind = "whole number" if field.type is int else "number"
                 raise InputError(f"{field.name} must be a positive {kind}, not {value!r}")
-            object.__setattr__(self, field.name, int(value) if field.type is int else float(value))
+            object.__setattr__(self, field.name, int(number) if field.type is int else number)
         if self.min_step > self.max_step:
             raise InputError(f"min_step ({self.min_step}) must not exceed max_step ({self.max_step})")

@@ -107,9 +107,7 @@ class Stepper:
             raise StepTooLongError("the branch turns too far within one step")
         return turn
 
-    def _cut(
-        self, segment: Segment, findings: list[Finding]
-    ) -> tuple[list[Finding], Point, StopReason | None]:
+    def _cut(self, segment: Segment, findings: list[Finding]) -> tuple[list[Finding], Point, StopReason | None]:
         """End the step at its first bound or terminal event."""
         lower, upper = self.bounds
         inside = 0.0

@@ -31,8 +31,7 @@ class BranchGraph:
 
     def __repr__(self) -> str:
         return (
-            f"<BranchGraph: {len(self.branches)} branches, {len(self.events)} events, "
-            f"{len(self.crossings)} crossings>"
+            f"<BranchGraph: {len(self.branches)} branches, {len(self.events)} events, {len(self.crossings)} crossings>"
         )
 
     @property

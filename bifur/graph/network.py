@@ -44,9 +44,7 @@ def build_network(graph: BranchGraph) -> Any:
     for branch in graph.branches:
         stops = [i for i, point in enumerate(branch.points) if first.get(point, point) in nodes]
         for a, b in itertools.pairwise(stops):
-            network.add_edge(
-                node(branch.points[a]), node(branch.points[b]), branch=str(branch.name), first=a, last=b
-            )
+            network.add_edge(node(branch.points[a]), node(branch.points[b]), branch=str(branch.name), first=a, last=b)
     for c in graph.crossings:
         if c.limit:
             end = graph.branch(c.phases[0]).points[-1]
@@ -56,8 +54,6 @@ def build_network(graph: BranchGraph) -> Any:
 
 def _landmarks(branch: Branch) -> list[tuple[int, dict[str, Any]]]:
     name = {"branch": str(branch.name)}
-    events = [
-        (e.index, name | {"kind": str(e.kind)} | ({"name": e.name} if e.name else {})) for e in branch.events
-    ]
+    events = [(e.index, name | {"kind": str(e.kind)} | ({"name": e.name} if e.name else {})) for e in branch.events]
     ends = [(side, name | {"kind": "end", "stop_reason": str(branch.stop_reasons[side])}) for side in (0, -1)]
     return [*events, (branch.seed, name | {"kind": "seed"}), *ends]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bifur.continuation import Branch, Event, EventKind, Point, StopReason
+from bifur.continuation import Branch, EventKind, Point, StopReason
 from bifur.continuation.results import Work
 from bifur.graph.model import BranchGraph
 from bifur.graph.records import Crossing, PhaseRange
@@ -93,9 +93,7 @@ def _read_json(group: Any, name: str) -> Any:
 
 def _records(graph: BranchGraph) -> dict[str, Any]:
     """The graph less its branches. A point is named by its branch's number and its index."""
-    place = {
-        point: [n, i] for n, branch in enumerate(graph.branches) for i, point in enumerate(branch.points)
-    }
+    place = {point: [n, i] for n, branch in enumerate(graph.branches) for i, point in enumerate(branch.points)}
 
     def record(item: Any) -> dict[str, Any]:
         data = {field.name: getattr(item, field.name) for field in fields(item)}
@@ -121,8 +119,7 @@ def _read_graph(file: Any) -> BranchGraph:
         branches=branches,
         junctions=[list(points(junction)) for junction in records["junctions"]],
         crossings=[
-            Crossing(**c | {"phases": tuple(c["phases"]), "points": points(c["points"])})
-            for c in records["crossings"]
+            Crossing(**c | {"phases": tuple(c["phases"]), "points": points(c["points"])}) for c in records["crossings"]
         ],
         ranges=[PhaseRange(**phase_range) for phase_range in records["ranges"]],
         failures=records["failures"],

@@ -55,9 +55,7 @@ class Arm:
         from scipy.interpolate import CubicHermiteSpline
 
         means, first = np.unique(self.means, return_index=True)
-        values, slopes = (
-            [self.points[i].measures[name] for i in first] for name in ("excess", "excess_slope")
-        )
+        values, slopes = ([self.points[i].measures[name] for i in first] for name in ("excess", "excess_slope"))
         return CubicHermiteSpline(means, values, slopes)
 
     def covers(self, m: float) -> bool:

@@ -26,17 +26,15 @@ def compare(model: Model, graph: BranchGraph) -> None:
     arms = [Arm(model, branch) for branch in graph.branches if len(branch) > 1]
     uniform = next(arm for arm in arms if arm.name == Phase.UNIFORM)
     crossings: list[Crossing] = []
-    for first, second in itertools.combinations(arms, 2):
+    for first, second in itertools.combinations(sorted(arms, key=lambda arm: arm is uniform), 2):
         try:
-            crossings += _crossings_of(*((second, first) if first is uniform else (first, second)))
+            crossings += _crossings_of(first, second)
         except ConvergenceError as error:
             graph.failures.append(f"{first.name}/{second.name}: {error}")
     crossings.sort(key=lambda crossing: crossing.m)
     graph.ranges = _ranges(arms, crossings, uniform.lower, uniform.upper)
     boundaries = {phase_range.upper for phase_range in graph.ranges}
-    graph.crossings = [
-        replace(c, ground_state=c.m in boundaries, prediction=_prediction(model, c)) for c in crossings
-    ]
+    graph.crossings = [replace(c, ground_state=c.m in boundaries, prediction=_prediction(model, c)) for c in crossings]
     _join_to_uniform(graph)
 
 
@@ -56,9 +54,7 @@ def _ranges(arms: list[Arm], crossings: list[Crossing], lower: float, upper: flo
     """Walk up in m along the lowest arm, changing to another at a crossing or where the arm ends."""
 
     def lowest(m: float) -> Arm:
-        return min(
-            (arm for arm in arms if arm.lower <= m < arm.upper), key=lambda arm: float(arm.estimate(m))
-        )
+        return min((arm for arm in arms if arm.lower <= m < arm.upper), key=lambda arm: float(arm.estimate(m)))
 
     by_name = {arm.name: arm for arm in arms}
     ranges, arm, m = [], lowest(lower), lower

@@ -45,9 +45,7 @@ def _solve(before: Arm, after: Arm, m: float, limits: tuple[float, float]) -> Cr
         # An arm is not defined past its ends.
         m = min(max(m + step, (m + 9 * limits[0]) / 10), (m + 9 * limits[1]) / 10)
     else:
-        raise ConvergenceError(
-            f"the crossing of {before.name} and {after.name} near m = {m:.6g} did not converge"
-        )
+        raise ConvergenceError(f"the crossing of {before.name} and {after.name} near m = {m:.6g} did not converge")
     excess = before.refined_excess(a)
     shift = (after.refined_excess(b) - excess) / slope
     return Crossing(

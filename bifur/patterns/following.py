@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import amplitude
-from bifur.continuation import Branch, Condition, Point, Settings, StopReason, follow_problem
+from bifur.continuation import Branch, Point, Settings, StopReason, follow_problem
 from bifur.continuation.driver import Progress, checked_bounds
 from bifur.continuation.monitors import Monitor
 from bifur.continuation.results import Array
@@ -63,10 +63,15 @@ def follow_pattern(
     return _joined_to_uniform(branch, problem, bounds)
 
 
+def _onset(cell: Cell) -> float:
+    """The m at which the first shell grows out of the uniform state."""
+    return cell.model.neutral_mean(cell.wavenumber) if cell.wavenumber else cell.model.critical_mean
+
+
 def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Settings) -> Array:
     """Seed by descent at a moderate m, and walk from there if `m` is further out."""
     cell = problem.cell
-    reach = SAFE_BETA * (cell.model.neutral_mean(cell.wavenumber) if cell.wavenumber else problem.unit)
+    reach = SAFE_BETA * _onset(cell)
     seed_m = float(np.clip(m, -reach, reach))
     state = descend(cell, _theory_guess(cell, pattern, seed_m), seed_m)
     if problem.first_shell(state) < 10 * DEAD_AMPLITUDE * problem.unit:
@@ -99,7 +104,7 @@ def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[fl
     k = cell.wavenumber or model.critical_wavenumber
     for side, reason in zip((0, -1), branch.stop_reasons, strict=True):
         near = branch.points[side]
-        m = math.copysign(model.neutral_mean(k), near.parameter)
+        m = math.copysign(_onset(cell), near.parameter)
         if reason != StopReason.UNIFORM_STATE or not bounds[0] <= m <= bounds[1]:
             continue
         x = np.append(cell.state(np.zeros(len(near.u) - cell.free), k), m)

@@ -25,7 +25,7 @@ Profile = Callable[[Array], Array]
 RADIUS_GROWTH = 1.35
 MAX_BALLS = 10
 RUN_UP = 2e-3  # each search starts this far below the last m, where the energy is surely negative
-SETTLED = 1e-7  # the change in m between two balls; it falls exponentially, so the last ball is far better
+SETTLED = 2e-7
 #: A fold and a crossing can lie at a period beyond the branch's end, but then they are this near the limit.
 UNSEEN_INTERACTION = 2e-9
 
@@ -35,22 +35,27 @@ def isolated_limit(arm: Arm, uniform: Arm) -> Crossing:
     field = pattern_field(arm.branch, -1)
     profile, radius = _central_profile(field), field.lengths[0]
     cutoff = arm.points[-1].measures["wavenumber"] * min(field.shape) / 5  # roughly that of the cell
-    m, previous = arm.upper, np.inf
+    m, changes = arm.upper, []
     for _ in range(MAX_BALLS):
         problem, point, profile = _solve_in_ball(arm.model, field.dim, radius, cutoff, profile, m)
-        m = point.parameter
-        if abs(m - previous) < SETTLED:
+        changes.append(abs(point.parameter - m))
+        m, radius = point.parameter, RADIUS_GROWTH * radius
+        if (remaining := _remaining(changes[1:])) < SETTLED:
             break
-        previous, radius = m, RADIUS_GROWTH * radius
     else:
         raise ConvergenceError(f"the limit of isolated {arm.name} did not settle")
     shift = -refined_excess(problem, point) / point.measures["excess_slope"]
-    error = abs(m - previous) + abs(shift) + UNSEEN_INTERACTION
+    error = remaining + abs(shift) + UNSEEN_INTERACTION
     m += shift
     points = (uniform.record(uniform.solve(m)),)
-    return Crossing(
-        (arm.name, uniform.name), m, arm.model.uniform_energy(m), error, limit=True, points=points
-    )
+    return Crossing((arm.name, uniform.name), m, arm.model.uniform_energy(m), error, limit=True, points=points)
+
+
+def _remaining(changes: list[float]) -> float:
+    """A bound on all later changes. They fall exponentially in the radius, so faster than geometrically."""
+    if len(changes) < 2 or changes[-1] >= changes[-2] / 2:
+        return changes[-1] if changes else np.inf
+    return changes[-1] ** 2 / (changes[-2] - changes[-1])
 
 
 def _central_profile(field: Field) -> Profile:
@@ -69,7 +74,7 @@ def _solve_in_ball(
     problem = CellProblem(Cell(model, space, np.pi / radius))
     basis = space.basis(problem.cell.size(cutoff * radius / np.pi), model.potential.degree())
     start = m - RUN_UP * problem.unit
-    state = descend(problem.cell, basis.analyze(profile(radius * basis.nodes)), start)
+    state = descend(problem.cell, basis.analyze(profile(radius * basis.nodes)), start, tolerance=1e-4)
     free = Condition("no cost", lambda u, p: problem.energy(u, p).excess, terminal=True)
     branch = follow_problem(problem, state, start, (start, 1.0), events=[free], settings=SETTINGS)
     if branch.stop_reasons[1] != StopReason.EVENT:

@@ -40,9 +40,7 @@ def track_patterns(
         return graph
     for pattern in chosen:
         try:
-            branch = follow_pattern(
-                model, pattern, SEED_BETA * model.critical_mean, BOUNDS, progress=progress
-            )
+            branch = follow_pattern(model, pattern, SEED_BETA * model.critical_mean, BOUNDS, progress=progress)
         except ConvergenceError as error:
             graph.failures.append(f"{pattern.name}: {error}")
         else:

@@ -35,9 +35,7 @@ def save_amplitude_figure(stem: Path, beta: float | None = None) -> None:
         left, right = figure.subplots(1, 2)
         _draw_lyapunov(left)
         if beta is not None and abs(beta) <= LARGEST_BETA:
-            left.axvline(
-                abs(beta), color="k", linewidth=0.6, linestyle=":", label=rf"$|\beta|$ = {abs(beta):g}"
-            )
+            left.axvline(abs(beta), color="k", linewidth=0.6, linestyle=":", label=f"|β| = {abs(beta):g}")
         left.legend(loc="lower right")
         _draw_diagram(right)
 
@@ -60,7 +58,7 @@ def _draw_lyapunov(ax: Any) -> None:
     for name in ("stripes_spots", "spots_uniform"):
         lowest = min(point.lyapunov for point in fixed_points(THRESHOLDS[name]))
         ax.plot(THRESHOLDS[name], lowest, "ko", markerfacecolor="none", markeredgewidth=0.8)
-    ax.set(xlim=(0, LARGEST_BETA), xlabel=r"$\beta = m/m^*$", ylabel="$V$")
+    ax.set(xlim=(0, LARGEST_BETA), xlabel="β = m/m*", ylabel="V")
     ax.set_title("(a) Fixed points: stable solid, unstable dashed")
 
 
@@ -70,16 +68,14 @@ def _draw_diagram(ax: Any) -> None:
     right = 1.9 * onset[-1]
     edges = [0 * onset, *(THRESHOLDS[name] * onset for name in ("stripes_spots", "spots_uniform")), right]
     for phase, lower, upper, x in zip(
-        ("stripes", "spots", "uniform"), edges, edges[1:], (0.1, 0.32, 0.68), strict=False
+        ("stripes", "spots", "uniform"), edges, edges[1:], (0.055, 0.32, 0.68), strict=False
     ):
         ax.fill_betweenx(gammas, lower, upper, color=phase_colour(phase), alpha=0.1, linewidth=0)
-        ax.text(
-            x, 4.55, phase, color=phase_colour(phase), ha="center", rotation=90 if x < 0.5 else 0, va="center"
-        )
+        ax.text(x, 4.55, phase, color=phase_colour(phase), ha="center", rotation=90 if x < 0.5 else 0, va="center")
     for name, beta in THRESHOLDS.items():
         phase, line = LINES.get(name, ("", "-"))
         style = {"color": phase_colour(phase) if phase else "k", "linewidth": 1.0}
         ax.plot(beta * onset, gammas, line, label=THRESHOLD_LABELS[name], **style)
-    ax.set(xlim=(0, right), ylim=(2, LARGEST_GAMMA), xlabel="mean $m$", ylabel=r"$\gamma$")
+    ax.set(xlim=(0, right), ylim=(2, LARGEST_GAMMA), xlabel="mean m", ylabel="γ")
     ax.set_title("(b) Asymptotic stability diagram")
     ax.legend(loc="lower right", fontsize=7)

@@ -18,6 +18,7 @@ __all__ = ["draw_energies", "save_energy_figure"]
 
 PICTURE_PERIODS = 3.2
 PICTURES = 4
+SMOOTHING = 6
 
 
 def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
@@ -30,8 +31,8 @@ def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
         for branch in _patterned(graph):
             _draw_measure(axes["b"], branch, branch.measures["amplitude"])
             _draw_measure(axes["c"], branch, 2 * np.pi / branch.measures["wavenumber"])
-        axes["b"].set(title="(b) Amplitude", ylabel=r"$(\max u - \min u)/2$", ylim=(0, None))
-        axes["c"].set(title="(c) Period", ylabel=r"$2\pi/k$", xlabel="mean $m$")
+        axes["b"].set(title="(b) Amplitude", ylabel="(max u − min u)/2", ylim=(0, 1.08 * axes["b"].get_ylim()[1]))
+        axes["c"].set(title="(c) Period", ylabel="2π/k", xlabel="mean m")
         for name in "bc":
             axes[name].set_xlim(axes["a"].get_xlim())
         _draw_pictures(bottom, graph)
@@ -44,7 +45,8 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
     right = min(1.0, 1.14 * max(reach, default=1.0))
     ax.axhline(0, color=phase_colour("uniform"), linewidth=1.0, label="uniform")
     for branch in branches:
-        _draw_measure(ax, branch, branch.measures["excess"], label=literal(branch.name))
+        measures = branch.measures
+        _draw_measure(ax, branch, measures["excess"], measures["excess_slope"], label=literal(branch.name))
     for span in graph.ranges:
         ax.axvspan(span.lower, span.upper, color=phase_colour(span.phase), alpha=0.08, linewidth=0)
     ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
@@ -58,7 +60,7 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
         place = {"xytext": (0, 9), "ha": "center"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
         ax.annotate(text, (crossing.m, excess), textcoords="offset points", fontsize=7.5, **place)
     ax.margins(y=0.09)
-    ax.set(xlim=(0, right), xlabel="mean $m$", ylabel=r"$E - E_\mathrm{uniform}$")
+    ax.set(xlim=(0, right), xlabel="mean m", ylabel="E − E(uniform)")
     ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=7.5, alignment="left")
 
 
@@ -66,10 +68,24 @@ def _patterned(graph: BranchGraph) -> list[Branch]:
     return [branch for branch in graph.branches if "pattern" in branch.attributes]
 
 
-def _draw_measure(ax: Any, branch: Branch, values: Array, label: str | None = None) -> None:
+def _smoothed(m: Array, values: Array, slopes: Array | None) -> tuple[Array, Array]:
+    """`SMOOTHING` points to each step, on the cubic in m if the slopes are known."""
+    t = np.arange(SMOOTHING) / SMOOTHING
+    run, rise = np.diff(m)[:, None], np.diff(values)[:, None]
+    curve = values[:-1, None] + t * rise
+    if slopes is not None:
+        curve += t * (1 - t) * ((1 - t) * (slopes[:-1, None] * run - rise) - t * (slopes[1:, None] * run - rise))
+    return np.append(m[:-1, None] + t * run, m[-1]), np.append(curve, values[-1])
+
+
+def _draw_measure(
+    ax: Any, branch: Branch, values: Array, slopes: Array | None = None, label: str | None = None
+) -> None:
     m, colour, arm = branch.parameters, phase_colour(branch.name), first_arm(branch)
-    ax.plot(m, values, color=colour, linewidth=0.7, alpha=0.6)
-    ax.plot(m[arm], values[arm], color=colour, label=label)
+    x, y = _smoothed(m, values, slopes)
+    bold = slice(SMOOTHING * arm.start, SMOOTHING * (arm.stop - 1) + 1)
+    ax.plot(x, y, color=colour, linewidth=0.7, alpha=0.6)
+    ax.plot(x[bold], y[bold], color=colour, label=label)
     folds = [event.index for event in branch.events if event.kind == EventKind.FOLD]
     ax.plot(m[folds], values[folds], "D", color=colour, markersize=2.5)
 
@@ -83,9 +99,7 @@ def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
         branch, arm = patterned[span.phase], first_arm(patterned[span.phase])
         means = (span.lower, span.upper) if 2 * len(spans) <= PICTURES else ((span.lower + span.upper) / 2,)
         alive = np.where(branch.measures["amplitude"][arm] > 0, 0.0, np.inf)
-        shown += [
-            (branch, arm.start + int((abs(branch.parameters[arm] - m) + alive).argmin())) for m in means
-        ]
+        shown += [(branch, arm.start + int((abs(branch.parameters[arm] - m) + alive).argmin())) for m in means]
     if not shown:
         return
     periods = [2 * np.pi / branch.points[index].measures["wavenumber"] for branch, index in shown]
@@ -95,7 +109,7 @@ def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
     ):
         field = pattern_field(branch, index)
         draw_field(ax, field, side)
-        ax.set_title(f"({letter}) {literal(branch.name)}, $m$ = {branch.points[index].parameter:.3g}")
-        ax.set_xlabel(f"$u$: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
+        ax.set_title(f"({letter}) {literal(branch.name)}, m = {branch.points[index].parameter:.3g}")
+        ax.set_xlabel(f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
         if letter == "d":
             ax.set_ylabel(f"side {side:.3g}", fontsize=7.5)

@@ -12,12 +12,12 @@ __all__ = ["figure_files", "literal", "paper_figure", "phase_colour"]
 PAGE_WIDTH = 7.2  # inches, two columns of a journal
 DPI = 200
 FORMATS = ("png", "pdf")
+# Labels are plain Unicode: parsing them as mathematics would add a second to every figure.
 RC: Any = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
     "axes.linewidth": 0.6,
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 4),
     "legend.fontsize": 7.5,
     "legend.frameon": False,

@@ -93,9 +93,7 @@ def graph_json(graph: BranchGraph) -> dict[str, Any]:
         "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} for e in graph.events],
         "cross_checks": [],
         "ranges": [{"phase": r.phase, "lower": r.lower, "upper": r.upper} for r in graph.ranges],
-        "branches": [
-            {"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches
-        ],
+        "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],
         "failures": graph.failures,
         "complete": graph.complete,
     }

@@ -26,6 +26,7 @@ def printable(text: str, stream: TextIO) -> str:
 def print_blocks(blocks: Iterable[Table | str], stream: TextIO | None = None) -> None:
     """Show tables and lines of text. An empty table is left out, and nothing is read as markup."""
     from rich.console import Console
+    from rich.table import Column
     from rich.table import Table as RichTable
     from rich.text import Text
 
@@ -40,7 +41,7 @@ def print_blocks(blocks: Iterable[Table | str], stream: TextIO | None = None) ->
         if isinstance(block, str):
             console.print(text(block))
         elif block.rows:
-            table = RichTable(*(text(name) for name in block.header), box=None, header_style="dim")
+            table = RichTable(*(Column(text(name)) for name in block.header), box=None, header_style="dim")
             for row in block.rows:
                 table.add_row(*(text(cell) for cell in row))
             console.print(Text("\n") + text(block.title, "bold"))

@@ -25,9 +25,7 @@ def descend(cell: Cell, state: Array, m: float, tolerance: float = 1e-5) -> Arra
         state = cell.resize(state, size)
 
 
-def descend_once(
-    cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS
-) -> Array:
+def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS) -> Array:
     """One pass at a fixed resolution."""
     from scipy.optimize import Bounds, minimize
 

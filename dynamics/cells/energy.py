@@ -66,14 +66,10 @@ class Cell:
 
     def size(self, cutoff: float) -> int:
         """The length of a state on the first rung of the ladder that reaches `cutoff`."""
-        rung = np.ceil(
-            np.log(max(cutoff, self.min_cutoff, MIN_CUTOFF) / MIN_CUTOFF) / np.log(CUTOFF_RATIO) - 1e-9
-        )
+        rung = np.ceil(np.log(max(cutoff, self.min_cutoff, MIN_CUTOFF) / MIN_CUTOFF) / np.log(CUTOFF_RATIO) - 1e-9)
         cutoff = MIN_CUTOFF * CUTOFF_RATIO**rung
         if cutoff > self.space.max_cutoff:
-            raise ResolutionError(
-                f"the cell needs more than {self.space.max_cutoff:.0f} harmonics, which is the limit"
-            )
+            raise ResolutionError(f"the cell needs more than {self.space.max_cutoff:.0f} harmonics, which is the limit")
         return self.free + self.space.count(cutoff)
 
     def finer_size(self, state: Array) -> int:

@@ -87,9 +87,7 @@ class FourierBasis:
         parts, owners, weights = parts[used], np.tile(self._owner, 2)[used], np.tile(self._weight, 2)[used]
         slots = len(self._slots)
         self._scatter = csr_array((parts, (rows, owners)), shape=(slots, count))
-        self._gather = csr_array(
-            (parts * weights / np.prod(self.shape), (owners, rows)), shape=(count, slots)
-        )
+        self._gather = csr_array((parts * weights / np.prod(self.shape), (owners, rows)), shape=(count, slots))
 
     def synthesize(self, coefficients: Array) -> Array:
         """The grid values of a sum of basis functions."""

@@ -1,0 +1,20 @@
+"""Run benchmarks by name. Each compares with a peer or a baseline in the same run."""
+
+import argparse
+import importlib
+import os
+
+QUICK = ("track", "grid", "krylov")
+LONG: tuple[str, ...] = ()
+
+if __name__ == "__main__":
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides of every pair get one thread
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"default: {' '.join(QUICK)}; on request: {' '.join(LONG)}")
+    names = parser.parse_args().names or QUICK
+    if unknown := set(names) - {*QUICK, *LONG}:
+        parser.error(f"unknown benchmark {unknown.pop()!r}")
+    for name in names:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n== {name}: {module.__doc__}", flush=True)
+        module.main()

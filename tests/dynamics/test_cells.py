@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from bifur.patterns.catalog import SPOTS, STRIPES
+from dynamics import Field, InputError, OhtaKawasaki
+from dynamics.cells import Cell, FourierSpace, Operation, RadialSpace
+
+OBLIQUE = FourierSpace(np.array([[1.0, 0.0], [0.3, 1.2]]))
+GLIDE = FourierSpace(np.diag([1.0, 1.3]), (Operation(((1, 0), (0, -1)), (0.5, 0.0)),))
+CUBIC = FourierSpace(np.eye(3), (Operation(((0, 1, 0), (0, 0, 1), (1, 0, 0))),))
+SPACES = [STRIPES.space, SPOTS.space, OBLIQUE, GLIDE, CUBIC, RadialSpace(1), RadialSpace(2)]
+
+
+def random_state(cell, seed=0):
+    rng = np.random.default_rng(seed)
+    count = cell.space.count(3.5)
+    return np.concatenate([rng.uniform(0.1, 0.2, cell.free), rng.normal(size=count) * 0.5 / np.sqrt(count)])
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_bases_are_orthonormal_nested_and_have_no_mean(space):
+    basis = space.basis(space.count(3.5))
+    a = np.random.default_rng(1).normal(size=len(basis.radii))
+    values = basis.synthesize(a)
+    assert basis.analyze(values) == pytest.approx(a, abs=1e-12)
+    assert basis.average(values**2) == pytest.approx(a @ a)
+    assert basis.average(values) == pytest.approx(0, abs=1e-12)
+    # The same function in a larger basis, on a finer grid: the quartic term has no aliasing error.
+    larger = space.basis(space.count(8))
+    padded = larger.synthesize(np.pad(a, (0, len(larger.radii) - len(a))))
+    assert larger.average(padded**4) == pytest.approx(basis.average(values**4), rel=1e-12)
+
+
+@pytest.mark.parametrize("space", SPACES)
+def test_derivatives_match_finite_differences(space):
+    cell, m, h = Cell(OhtaKawasaki(4), space), 0.3, 1e-5
+    state, change = random_state(cell), random_state(cell, 1)
+    at, ahead, behind = (cell.at(state + s * h * change, m) for s in (0, 1, -1))
+    above, below = cell.at(state, m + h), cell.at(state, m - h)
+    assert at.gradient @ change == pytest.approx((ahead.excess - behind.excess) / (2 * h), abs=1e-8)
+    assert at.hessian()(change) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-8)
+    assert at.excess_slope == pytest.approx((above.excess - below.excess) / (2 * h), abs=1e-8)
+    assert at.gradient_by_mean == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
+
+
+@pytest.mark.parametrize("space", SPACES[:5])
+def test_energy_of_a_strained_cell_is_that_of_its_field(space):
+    cell = Cell(OhtaKawasaki(4), space)
+    state = random_state(cell)
+    wavenumber, strain, coefficients = cell.split(state)
+    field = Field(0.3 + cell.at(state, 0.3).deviation, cell=space.lattice(wavenumber, strain))
+    assert cell.model.excess_energy(field) == pytest.approx(cell.at(state, 0.3).excess, rel=1e-12)
+    assert space.project(field, len(coefficients)) == pytest.approx(coefficients, abs=1e-13)
+
+
+def test_symmetry_sets_the_freedom_of_the_cell():
+    assert [space.strains for space in SPACES[:5]] == [0, 0, 2, 1, 1]
+
+
+def test_a_glide_holds_in_real_space():
+    basis = GLIDE.basis(GLIDE.count(4))
+    values = basis.synthesize(np.random.default_rng(0).normal(size=len(basis.radii)))
+    glided = np.roll(values[:, ::-1], (len(values) // 2, 1), axis=(0, 1))
+    assert glided == pytest.approx(values)
+
+
+def test_an_operation_must_fit_the_lattice():
+    with pytest.raises(InputError, match="lattice"):
+        FourierSpace(np.diag([1.0, 2.0]), (Operation(((0, 1), (1, 0))),))
