@@ -4,8 +4,8 @@ import argparse
 import importlib
 import os
 
-QUICK = ("track", "grid", "krylov")
-LONG: tuple[str, ...] = ()
+QUICK = ("track", "grid", "krylov", "descent", "classifier")
+LONG = ("annealing", "paper_claims")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides of every pair get one thread

@@ -3,7 +3,7 @@
 from benchmarks.timing import process
 
 IMPORTS = "import h5py, matplotlib.figure, networkx, pyfftw, rich.table, scipy.interpolate, scipy.optimize"
-RUNS = ("--gamma 5", "--gamma 20")
+RUNS = ("--gamma 5 --no-anneal", "--gamma 20 --no-anneal", "--gamma 5")
 
 
 def main() -> None:

@@ -12,8 +12,18 @@ from bifur.continuation import (
     StopReason,
     follow_problem,
 )
-from bifur.graph import BranchGraph, Crossing, PhaseRange, StoreError, export_csv, export_graphml, load
-from bifur.patterns import Pattern, follow_pattern, pattern_field, track_patterns
+from bifur.graph import (
+    BranchGraph,
+    CrossCheck,
+    Crossing,
+    PhaseRange,
+    StoreError,
+    Verdict,
+    export_csv,
+    export_graphml,
+    load,
+)
+from bifur.patterns import Pattern, annealed_seeds, cross_check, follow_pattern, pattern_field, track_patterns
 from bifur.version import __version__
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
 
@@ -23,6 +33,7 @@ __all__ = [
     "BranchGraph",
     "Condition",
     "ConvergenceError",
+    "CrossCheck",
     "Crossing",
     "Event",
     "EventKind",
@@ -36,7 +47,10 @@ __all__ = [
     "Settings",
     "StopReason",
     "StoreError",
+    "Verdict",
     "__version__",
+    "annealed_seeds",
+    "cross_check",
     "export_csv",
     "export_graphml",
     "follow_pattern",

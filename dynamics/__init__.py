@@ -1,9 +1,12 @@
-"""Models, periodic fields and their energies."""
+"""Models, periodic fields, their gradient flow, and their files."""
 
+from dynamics.classifying import classify, classify_by_angles
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
 from dynamics.fields import Field
+from dynamics.files import read_field, write_field
 from dynamics.models import Model, OhtaKawasaki
 from dynamics.phases import Phase
+from dynamics.steppers import ResolutionWarning, evolve, residual
 
 __all__ = [
     "BifurError",
@@ -14,4 +17,11 @@ __all__ = [
     "OhtaKawasaki",
     "Phase",
     "ResolutionError",
+    "ResolutionWarning",
+    "classify",
+    "classify_by_angles",
+    "evolve",
+    "read_field",
+    "residual",
+    "write_field",
 ]

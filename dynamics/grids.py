@@ -35,8 +35,11 @@ class Grid:
 
     @cached_property
     def wavenumbers(self) -> Array:
-        """|k| of each entry."""
-        return np.linalg.norm(self.wavevectors, axis=-1)
+        """|k| of each entry. A Nyquist index has no sign, so in an oblique cell k² is averaged over both."""
+        reciprocal = dual_basis(self.cell)
+        unsigned = np.where(2 * abs(self.indices) == self.shape, self.indices, 0)
+        signed = (self.indices - unsigned) @ reciprocal
+        return np.sqrt((signed**2).sum(axis=-1) + unsigned**2 @ (reciprocal**2).sum(axis=1))
 
     @cached_property
     def multiplicity(self) -> Array:

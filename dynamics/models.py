@@ -58,6 +58,11 @@ class Model(ABC):
         """m*: the uniform state is unstable for |m| < m*. It is 0 if the uniform state is always stable."""
         return self.neutral_mean(self.critical_wavenumber)
 
+    @property
+    def amplitude_unit(self) -> float:
+        """The size of u − m in a pattern. Near onset the whole diagram is m* wide and m* high."""
+        return self.critical_mean or 1.0
+
     def neutral_mean(self, k: float) -> float:
         """The m below which waves of wavenumber `k` grow out of the uniform state, or 0 if they never do."""
         roots = (self.potential.deriv(2) + self.symbol(k)).roots()

@@ -12,6 +12,7 @@ __all__ = ["main", "run_command"]
 #: Each command's module, and its line in the help.
 COMMANDS = {
     "track": ("bifur.commands.track", "follow the patterns in m and report where their energies cross"),
+    "anneal": ("bifur.commands.anneal", "anneal from random data towards the ground state at one m"),
     "show": ("bifur.commands.show", "print and redraw a stored branch graph"),
     "amplitude": ("bifur.commands.amplitude", "derive the amplitude theory and draw it"),
 }

@@ -5,9 +5,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from bifur.continuation.driver import Progress
+from bifur.patterns.witness import RunProgress
 from bifur.report.tables import printable
 
-__all__ = ["Status", "progress_line"]
+__all__ = ["Status", "branch_progress", "progress_line", "run_progress"]
 
 #: Called with the name of a stage and how far it has come.
 Status = Callable[[str, str], None]
@@ -34,3 +36,15 @@ def progress_line() -> Iterator[Status]:
             print(printable(f"{stage}: {detail}", sys.stderr), file=sys.stderr, flush=True)
 
     yield log
+
+
+def branch_progress(status: Status) -> Progress:
+    """Report each step of a branch."""
+    return lambda name, point: status(name, f"m = {point.parameter:.6f}, {len(point.u)} unknowns")
+
+
+def run_progress(status: Status) -> RunProgress:
+    """Report each record of an annealed run."""
+    return lambda m, run: status(
+        f"annealing at m = {m:.4f}", f"{run.history[-1].stage}, E = {run.history[-1].energy:.9f}"
+    )

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from bifur.report.tables import Table, print_blocks, printable
 from dynamics import BifurError, InputError
 
-__all__ = ["BAD_INPUT", "COMPLETE", "FAILED", "Parser", "finite", "guarded", "positive", "present"]
+__all__ = ["BAD_INPUT", "COMPLETE", "FAILED", "Parser", "finite", "guarded", "positive", "present", "whole"]
 
 COMPLETE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -45,6 +45,13 @@ def positive(text: str) -> float:
     if (value := finite(text)) <= 0:
         raise argparse.ArgumentTypeError(f"{text} is not positive")
     return value
+
+
+def whole(text: str) -> int:
+    """An option that is a whole number from 0 up."""
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up, of at most 18 digits")
+    return int(text)
 
 
 def guarded(call: Callable[[], int]) -> int:

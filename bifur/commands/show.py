@@ -7,7 +7,7 @@ from bifur.commands.folders import add_output_options, output_folder
 from bifur.commands.shell import COMPLETE, FAILED, present
 from bifur.graph import load
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
-from bifur.report.summary import graph_json, graph_tables
+from bifur.report.summary import branch_tables, check_tables, graph_json
 
 __all__ = ["configure", "run"]
 
@@ -22,7 +22,7 @@ def run(options: argparse.Namespace) -> int:
     """Load, print and redraw."""
     graph = load(options.file / STORE_FILE if options.file.is_dir() else options.file)
     with output_folder(options, "redrawn", VIEW_FILES) as folder:
-        present(options, graph_tables(graph))
+        present(options, [*branch_tables(graph), *check_tables(graph)])
         write_views(graph, folder)
     present(options, ["", f"The figure and the exports are in {folder}"], graph_json(graph) | {"out": str(folder)})
     return COMPLETE if graph.complete else FAILED

@@ -2,42 +2,79 @@
 
 import argparse
 
+from bifur.commands.field_options import add_field_options, field_from
 from bifur.commands.folders import add_output_options, output_folder
 from bifur.commands.model_options import add_model_options, chosen_model, model_label
-from bifur.commands.progress import Status, progress_line
-from bifur.commands.shell import COMPLETE, FAILED, present
-from bifur.continuation.driver import Progress
-from bifur.patterns import track_patterns
+from bifur.commands.progress import branch_progress, progress_line, run_progress
+from bifur.commands.shell import COMPLETE, FAILED, present, whole
+from bifur.graph import BranchGraph
+from bifur.patterns import annealed_seeds, cross_check, track_patterns
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
-from bifur.report.summary import graph_json, graph_tables, model_title
+from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
+from dynamics import Field, InputError, Model
 
 __all__ = ["configure", "run"]
+
+FILE_OPTIONS = ("m", "length", "variable", "quantity", "repeated_edge")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
     add_model_options(parser)
+    parser.add_argument("--dim", type=int, choices=(2,), default=2, help="the dimension of space (default: 2)")
+    parser.add_argument(
+        "--start",
+        default="amplitude",
+        metavar="amplitude|anneal|FILE",
+        help="take the seeds from amplitude theory (default) or from annealed runs, or add a field of your own",
+    )
+    parser.add_argument("--no-anneal", action="store_true", help="skip the annealed runs that check the branches")
+    parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the annealed runs (default: 0)")
+    add_field_options(parser, "the mean of --start FILE", "the sides of the box of --start FILE")
     add_output_options(parser, "gamma-G")
 
 
 def run(options: argparse.Namespace) -> int:
-    """Track, store and report."""
-    model = chosen_model(options)
+    """Track, report, cross-check and store."""
+    model, fields = chosen_model(options), _own_fields(options)
     if model.critical_mean == 0:
         graph = track_patterns(model)
-        message = f"{model_title(graph, {})}: the uniform state is the minimiser for every m."
-        present(options, [message], graph_json(graph))
+        present(
+            options, [f"{model_title(graph, {})}: the uniform state is the minimiser for every m."], graph_json(graph)
+        )
         return COMPLETE
     with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES]) as folder:
-        with progress_line() as status:
-            graph = track_patterns(model, progress=branch_progress(status))
-        present(options, graph_tables(graph))
+        graph = _track(model, fields, options)
+        present(options, branch_tables(graph))
         graph.save(folder / STORE_FILE)
+        tracked = len(graph.branches)
+        if not options.no_anneal:
+            with progress_line() as status:
+                steps, runs = branch_progress(status), run_progress(status)
+                cross_check(model, graph, options.dim, options.seed, progress=steps, run_progress=runs)
+            graph.save(folder / STORE_FILE)
+        present(options, check_tables(graph))
+        if len(graph.branches) > tracked:
+            present(options, ["", "With the new branches, the result is:", *branch_tables(graph)])
         write_views(graph, folder)
     present(options, ["", f"Results are in {folder}"], graph_json(graph) | {"out": str(folder)})
     return COMPLETE if graph.complete else FAILED
 
 
-def branch_progress(status: Status) -> Progress:
-    """Report each step of a branch."""
-    return lambda name, point: status(name, f"m = {point.parameter:.6f}, {len(point.u)} unknowns")
+def _own_fields(options: argparse.Namespace) -> list[Field]:
+    if options.start not in ("amplitude", "anneal"):
+        return [field_from(options)]
+    if stray := [name for name in FILE_OPTIONS if getattr(options, name) is not None]:
+        raise InputError(f"--{stray[0].replace('_', '-')} describes a file, so it needs --start FILE")
+    return []
+
+
+def _track(model: Model, fields: list[Field], options: argparse.Namespace) -> BranchGraph:
+    with progress_line() as status:
+        if options.start == "anneal":
+            seeds = annealed_seeds(model, options.dim, options.seed, run_progress(status))
+            graph = track_patterns(model, (), fields=seeds, progress=branch_progress(status))
+        else:
+            graph = track_patterns(model, fields=fields, progress=branch_progress(status))
+    graph.settings.update(start=options.start, anneal=not options.no_anneal, seed=options.seed, dim=options.dim)
+    return graph

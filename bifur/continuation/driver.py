@@ -54,7 +54,8 @@ def follow_problem(
     corrector = Corrector(problem, settings)
     guess = np.append(np.asarray(u0, dtype=float), p0)
     start = start_point(corrector, guess)
-    return trace(corrector, start, bounds, [Folds(), *events], name=name, progress=progress)
+    folds = [] if any(isinstance(monitor, Folds) for monitor in events) else [Folds()]
+    return trace(corrector, start, bounds, [*folds, *events], name=name, progress=progress)
 
 
 @dataclass

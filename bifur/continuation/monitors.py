@@ -43,14 +43,17 @@ def changes_sign(before: float, after: float) -> bool:
     return before < 0 <= after or before > 0 >= after
 
 
+@dataclass(frozen=True)
 class Folds(Monitor):
-    """Points at which the branch turns back in p."""
+    """Points at which the branch turns back in p. If `terminal`, the first one on either side ends it."""
+
+    terminal: bool = False
 
     def scan(self, segment: Segment) -> list[Finding]:
         before, after = (float(segment.velocity(point)[-1]) for point in (segment.start, segment.end))
         if changes_sign(before, after):
             s = segment.locate(lambda point: point.tangent[-1])
-            return [Finding(EventKind.FOLD, s, segment.at(s))]
+            return [Finding(EventKind.FOLD, s, segment.at(s), terminal=self.terminal)]
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
         t = np.linspace(0, 1, 21)
         rise = segment.chord[-1]

@@ -2,7 +2,17 @@
 
 from bifur.graph.export import export_csv, export_graphml
 from bifur.graph.model import BranchGraph
-from bifur.graph.records import Crossing, PhaseRange
+from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
 from bifur.graph.store import StoreError, load
 
-__all__ = ["BranchGraph", "Crossing", "PhaseRange", "StoreError", "export_csv", "export_graphml", "load"]
+__all__ = [
+    "BranchGraph",
+    "CrossCheck",
+    "Crossing",
+    "PhaseRange",
+    "StoreError",
+    "Verdict",
+    "export_csv",
+    "export_graphml",
+    "load",
+]

@@ -11,7 +11,7 @@ from dynamics.atomic import PathLike, atomic_path
 
 __all__ = ["CSV_FILES", "export_csv", "export_graphml", "write_table"]
 
-CSV_FILES = ("branches.csv", "events.csv", "crossings.csv")
+CSV_FILES = ("branches.csv", "events.csv", "crossings.csv", "cross_checks.csv")
 FORMULA_STARTS = ("=", "+", "-", "@")
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -33,8 +33,8 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[A
 
 
 def export_csv(graph: BranchGraph, folder: PathLike) -> None:
-    """Write `branches.csv`, `events.csv` and `crossings.csv` into a folder that exists."""
-    branches, events, crossings = (Path(folder, name) for name in CSV_FILES)
+    """Write the tables of `CSV_FILES` into a folder that exists."""
+    branches, events, crossings, checks = (Path(folder, name) for name in CSV_FILES)
     parameter = graph.branches[0].parameter_name if graph.branches else "p"
     measures = list(dict.fromkeys(name for branch in graph.branches for name in branch.measures))
     write_table(
@@ -57,6 +57,8 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
         ["phases", *columns],
         (["/".join(c.phases), *(getattr(c, name) for name in columns)] for c in graph.crossings),
     )
+    columns = ["m", "pattern", "energy", "branch", "branch_energy", "verdict", "seed"]
+    write_table(checks, columns, ([getattr(check, name) for name in columns] for check in graph.cross_checks))
 
 
 def export_graphml(graph: BranchGraph, path: PathLike) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bifur.continuation import Branch, Event, Point
-from bifur.graph.records import Crossing, PhaseRange
+from bifur.graph.records import CrossCheck, Crossing, PhaseRange
 from bifur.version import __version__
 from dynamics.atomic import PathLike
 from dynamics.errors import InputError
@@ -24,6 +24,7 @@ class BranchGraph:
     junctions: list[list[Point]] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
     ranges: list[PhaseRange] = field(default_factory=list)
+    cross_checks: list[CrossCheck] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     settings: dict[str, Any] = field(default_factory=dict)
     #: The version of bifur that computed the graph.

@@ -38,6 +38,9 @@ def build_network(graph: BranchGraph) -> Any:
             "limit": c.limit,
         }
         node(c.points[0], kind="crossing", parameter=c.m, energy=c.energy, **data)
+    for check in graph.cross_checks:
+        data = {"pattern": str(check.pattern), "annealed_energy": check.energy, "verdict": str(check.verdict)}
+        node(check.points[0], kind="cross_check", branch=str(check.branch), **data)
     for branch in graph.branches:
         for index, data in _landmarks(branch):
             node(branch.points[index], **data)

@@ -1,10 +1,11 @@
 """What a graph records beside its branches."""
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 from bifur.continuation import Point
 
-__all__ = ["Crossing", "PhaseRange"]
+__all__ = ["CrossCheck", "Crossing", "PhaseRange", "Verdict"]
 
 
 @dataclass(frozen=True)
@@ -33,3 +34,31 @@ class PhaseRange:
     phase: str
     lower: float
     upper: float
+
+
+class Verdict(StrEnum):
+    """How an annealed run compares with the lowest branch."""
+
+    AGREES = "agrees"
+    METASTABLE = "metastable"
+    LOWER = "lower"
+
+
+@dataclass(frozen=True)
+class CrossCheck:
+    """An annealed run beside the branch that was lowest at its m. Its `seed` repeats it."""
+
+    m: float
+    pattern: str
+    energy: float
+    branch: str
+    branch_energy: float
+    verdict: Verdict
+    seed: int
+    #: The one point of the branch at m.
+    points: tuple[Point, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the run ended at the energy of the branch."""
+        return self.verdict == Verdict.AGREES

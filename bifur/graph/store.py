@@ -11,7 +11,7 @@ import numpy as np
 from bifur.continuation import Branch, EventKind, Point, StopReason
 from bifur.continuation.results import Work
 from bifur.graph.model import BranchGraph
-from bifur.graph.records import Crossing, PhaseRange
+from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
 from dynamics.atomic import PathLike, atomic_path
 from dynamics.errors import InputError
 
@@ -103,6 +103,7 @@ def _records(graph: BranchGraph) -> dict[str, Any]:
         "branches": len(graph.branches),
         "junctions": [[place[point] for point in junction] for junction in graph.junctions],
         "crossings": [record(crossing) for crossing in graph.crossings],
+        "cross_checks": [record(check) for check in graph.cross_checks],
         "ranges": [asdict(phase_range) for phase_range in graph.ranges],
         "failures": graph.failures,
     }
@@ -120,6 +121,10 @@ def _read_graph(file: Any) -> BranchGraph:
         junctions=[list(points(junction)) for junction in records["junctions"]],
         crossings=[
             Crossing(**c | {"phases": tuple(c["phases"]), "points": points(c["points"])}) for c in records["crossings"]
+        ],
+        cross_checks=[
+            CrossCheck(**c | {"verdict": Verdict(c["verdict"]), "points": points(c["points"])})
+            for c in records["cross_checks"]
         ],
         ranges=[PhaseRange(**phase_range) for phase_range in records["ranges"]],
         failures=records["failures"],

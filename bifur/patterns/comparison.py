@@ -1,13 +1,15 @@
 """Comparing the branches of a graph: their crossings, and which is lowest where."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import amplitude
-from bifur.continuation import EventKind, StopReason
+from bifur.continuation import Branch, EventKind, StopReason
 from bifur.graph import BranchGraph, Crossing, PhaseRange
 from bifur.patterns.arms import Arm
 from bifur.patterns.crossings import find_crossings
+from bifur.patterns.following import branch_pattern
 from bifur.patterns.isolated import isolated_limit
 from dynamics import ConvergenceError, Model, Phase
 
@@ -21,26 +23,29 @@ PREDICTIONS: dict[tuple[str, str], float] = {
 }
 
 
-def compare(model: Model, graph: BranchGraph) -> None:
-    """Fill in the crossings, ranges and junctions of a graph of patterns. Failures are noted in it."""
-    arms = [Arm(model, branch) for branch in graph.branches if len(branch) > 1]
-    uniform = next(arm for arm in arms if arm.name == Phase.UNIFORM)
-    crossings: list[Crossing] = []
-    for first, second in itertools.combinations(sorted(arms, key=lambda arm: arm is uniform), 2):
-        try:
-            crossings += _crossings_of(first, second)
-        except ConvergenceError as error:
-            graph.failures.append(f"{first.name}/{second.name}: {error}")
+def compare(model: Model, graph: BranchGraph, new: Sequence[Branch]) -> None:
+    """Add the crossings of the `new` branches of a graph, and redo its ranges. Failures are noted in it."""
+    arms = sorted((Arm(model, b) for b in graph.branches if len(b) > 1), key=lambda arm: arm.name == Phase.UNIFORM)
+    crossings = list(graph.crossings)
+    for first, second in itertools.combinations(arms, 2):
+        if first.branch in new or second.branch in new:
+            try:
+                crossings += _crossings_of(first, second)
+            except ConvergenceError as error:
+                graph.failures.append(f"{first.name}/{second.name}: {error}")
     crossings.sort(key=lambda crossing: crossing.m)
-    graph.ranges = _ranges(arms, crossings, uniform.lower, uniform.upper)
-    boundaries = {phase_range.upper for phase_range in graph.ranges}
-    graph.crossings = [replace(c, ground_state=c.m in boundaries, prediction=_prediction(model, c)) for c in crossings]
+    graph.ranges = _ranges(arms, crossings, arms[-1].lower, arms[-1].upper)
+    boundaries = {(a.phase, b.phase, a.upper) for a, b in itertools.pairwise(graph.ranges)}
+    graph.crossings = [
+        replace(c, ground_state=(*c.phases, c.m) in boundaries, prediction=_prediction(model, c)) for c in crossings
+    ]
     _join_to_uniform(graph)
 
 
 def _crossings_of(first: Arm, second: Arm) -> list[Crossing]:
     found = find_crossings(first, second)
-    if second.name == Phase.UNIFORM and first.drifts_apart and not found:
+    # Only a symmetric cell is known to hold one round feature.
+    if second.name == Phase.UNIFORM and first.drifts_apart and not found and branch_pattern(first.branch).operations:
         return [isolated_limit(first, second)]
     return found
 
@@ -56,11 +61,20 @@ def _ranges(arms: list[Arm], crossings: list[Crossing], lower: float, upper: flo
     def lowest(m: float) -> Arm:
         return min((arm for arm in arms if arm.lower <= m < arm.upper), key=lambda arm: float(arm.estimate(m)))
 
+    margin = 1e-6 * arms[0].model.critical_mean ** 4
     by_name = {arm.name: arm for arm in arms}
     ranges, arm, m = [], lowest(lower), lower
     while m < upper:
         crossing = next((c for c in crossings if c.m > m and c.phases[0] == arm.name), None)
         end = crossing.m if crossing else arm.upper
+        # An arm can also start below this one, at a fold.
+        starts = [
+            a.lower
+            for a in arms
+            if m < a.lower < min(end, arm.upper) and a.estimate(a.lower) < arm.estimate(a.lower) - margin
+        ]
+        if starts:
+            end, crossing = min(starts), None
         ranges.append(PhaseRange(arm.name, m, end))
         m = end
         if m < upper:

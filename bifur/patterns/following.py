@@ -10,13 +10,14 @@ from bifur.continuation import Branch, Point, Settings, StopReason, follow_probl
 from bifur.continuation.driver import Progress, checked_bounds
 from bifur.continuation.monitors import Monitor
 from bifur.continuation.results import Array
-from bifur.patterns.catalog import Pattern, find_pattern
+from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, find_pattern
 from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
 from bifur.patterns.uniform import uniform_measures
 from dynamics import ConvergenceError, Field, InputError, Model
 from dynamics.cells import Cell, descend
+from dynamics.lattices import Modes
 
-__all__ = ["SETTINGS", "branch_pattern", "branch_problem", "follow_pattern", "pattern_field"]
+__all__ = ["SETTINGS", "branch_pattern", "branch_problem", "follow_pattern", "follow_state", "pattern_field"]
 
 #: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
 SAFE_BETA = 0.6
@@ -56,10 +57,25 @@ def follow_pattern(
         raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
     problem = PatternProblem(Cell(model, pattern.space, wavenumber, min_cutoff=harmonics))
     state = _state_at(problem, pattern, float(m), settings)
-    branch = follow_problem(
-        problem, state, m, bounds, events=events, settings=settings, name=pattern.name, progress=progress
-    )
-    branch.attributes.update(pattern=pattern.to_json(), wavenumber=wavenumber)
+    return follow_state(problem, pattern, state, m, bounds, events=events, settings=settings, progress=progress)
+
+
+def follow_state(
+    problem: PatternProblem,
+    pattern: Pattern,
+    state: Array,
+    m: float,
+    bounds: tuple[float, float],
+    *,
+    name: str | None = None,
+    events: Sequence[Monitor] = (),
+    settings: Settings = SETTINGS,
+    progress: Progress | None = None,
+) -> Branch:
+    """Follow a pattern from a state that is at hand."""
+    name = name or pattern.name
+    branch = follow_problem(problem, state, m, bounds, events=events, settings=settings, name=name, progress=progress)
+    branch.attributes.update(pattern=pattern.to_json(), wavenumber=problem.cell.wavenumber)
     return _joined_to_uniform(branch, problem, bounds)
 
 
@@ -92,10 +108,16 @@ def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Set
 
 
 def _theory_guess(cell: Cell, pattern: Pattern, m: float) -> Array:
-    model = cell.model
-    point = next(p for p in amplitude.fixed_points(m / model.critical_mean) if p.family == pattern.name)
-    coefficients = pattern.space.project(amplitude.seed_field(model, point), cell.size(0) - cell.free)
-    return cell.state(coefficients, model.critical_wavenumber)
+    """The amplitude theory's fixed point. Beyond its three modes, the same idea: the best first shell alone."""
+    model, count = cell.model, cell.size(0) - cell.free
+    if pattern in (STRIPES, SPOTS):
+        point = next(p for p in amplitude.fixed_points(m / model.critical_mean) if p.family == pattern.name)
+        return cell.state(pattern.space.project(amplitude.seed_field(model, point), count), model.critical_wavenumber)
+    shell = Modes(0.0, pattern.space.reciprocal, *pattern.first_shell_modes())
+    shape = pattern.space.project(shell.field(), count) * model.critical_mean
+    sizes = np.outer((-1, 1) if m >= 0 else (1, -1), np.linspace(0.2, 2, 19)).ravel()
+    states = (cell.state(size * shape, model.critical_wavenumber) for size in sizes)
+    return min(states, key=lambda state: round(cell.at(state, m).excess / model.critical_mean**4, 9))
 
 
 def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[float, float]) -> Branch:

@@ -74,7 +74,7 @@ def _solve_in_ball(
     problem = CellProblem(Cell(model, space, np.pi / radius))
     basis = space.basis(problem.cell.size(cutoff * radius / np.pi), model.potential.degree())
     start = m - RUN_UP * problem.unit
-    state = descend(problem.cell, basis.analyze(profile(radius * basis.nodes)), start, tolerance=1e-4)
+    state = descend(problem.cell, basis.analyze(profile(radius * basis.nodes)), start)
     free = Condition("no cost", lambda u, p: problem.energy(u, p).excess, terminal=True)
     branch = follow_problem(problem, state, start, (start, 1.0), events=[free], settings=SETTINGS)
     if branch.stop_reasons[1] != StopReason.EVENT:

@@ -23,8 +23,7 @@ class CellProblem(Problem):
 
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
-        #: Near onset the whole diagram is m* wide and m* high.
-        self.unit = cell.model.critical_mean
+        self.unit = cell.model.amplitude_unit
         self._last: tuple[Array, CellEnergy] | None = None
 
     def energy(self, u: Array, m: float) -> CellEnergy:
@@ -43,10 +42,7 @@ class CellProblem(Problem):
         return Jacobian(energy.hessian(), energy.gradient_by_mean, lambda residual: inverse * residual)
 
     def scale(self, u: Array, p: float) -> Array:
-        # The basis is orthonormal, so this is the L² norm of the field at every resolution.
-        scale = np.full(len(u) + 1, self.unit)
-        scale[: self.cell.free] = 1.0
-        return scale
+        return self.cell.units(len(u) + 1)
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
         energy = self.energy(u, p)

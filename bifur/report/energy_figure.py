@@ -7,7 +7,7 @@ import numpy as np
 
 from bifur.continuation import Branch, EventKind
 from bifur.continuation.results import Array
-from bifur.graph import BranchGraph
+from bifur.graph import BranchGraph, Verdict
 from bifur.patterns import pattern_field
 from bifur.patterns.arms import first_arm
 from bifur.report.pictures import draw_field
@@ -19,6 +19,11 @@ __all__ = ["draw_energies", "save_energy_figure"]
 PICTURE_PERIODS = 3.2
 PICTURES = 4
 SMOOTHING = 6
+CHECK_MARKS = {
+    Verdict.AGREES: ("kx", "annealed"),
+    Verdict.METASTABLE: ("k1", "annealed, metastable"),
+    Verdict.LOWER: ("r*", "annealed, lower"),
+}
 
 
 def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
@@ -52,13 +57,17 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
     ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
     ax.plot([], [], "D", color="0.4", markersize=2.5, label="fold")
     for number, crossing in enumerate(c for c in graph.crossings if c.ground_state):
-        excess = crossing.points[0].measures["excess"]
+        level = crossing.points[0].measures["excess"]
         ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
-        ax.plot(crossing.m, excess, "ko", **ring, label=None if number else "crossing")
+        ax.plot(crossing.m, level, "ko", **ring, label=None if number else "crossing")
         text = f"{crossing.m:.6g}" + (" (limit)" if crossing.limit else "")
         on_uniform = "uniform" in crossing.phases
         place = {"xytext": (0, 9), "ha": "center"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
-        ax.annotate(text, (crossing.m, excess), textcoords="offset points", fontsize=7.5, **place)
+        ax.annotate(text, (crossing.m, level), textcoords="offset points", fontsize=7.5, **place)
+    for verdict, (marker, label) in CHECK_MARKS.items():
+        if checks := [check for check in graph.cross_checks if check.verdict == verdict]:
+            excess = [c.points[0].measures["excess"] + c.energy - c.branch_energy for c in checks]
+            ax.plot([c.m for c in checks], excess, marker, markersize=5.5, markeredgewidth=0.9, label=label)
     ax.margins(y=0.09)
     ax.set(xlim=(0, right), xlabel="mean m", ylabel="E − E(uniform)")
     ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=7.5, alignment="left")

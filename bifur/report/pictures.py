@@ -5,17 +5,26 @@ from typing import Any
 import numpy as np
 
 from dynamics import Field
+from dynamics.transforms import Array
 
-__all__ = ["draw_field"]
+__all__ = ["draw_field", "image_of"]
 
-PIXELS = 300
+PIXELS = 320
+
+
+def _extent(field: Field, side: float | None) -> tuple[float, float]:
+    return (side, side) if side else (field.lengths[0], field.lengths[min(1, field.dim - 1)])
+
+
+def image_of(field: Field, side: float | None = None) -> Array:
+    """u in rows of growing y, over a square of this side, or else over its own box. In 3D it is at z = 0."""
+    x, y = np.meshgrid(*(np.linspace(0, length, PIXELS) for length in _extent(field, side)))
+    return field.sample(np.stack([x, y, np.zeros_like(x)][: field.dim], axis=-1))
 
 
 def draw_field(ax: Any, field: Field, side: float | None = None) -> Any:
-    """Draw u in grey, dark where it is high, in a square of this side, or else over its own box."""
-    width, height = (side, side) if side else (field.lengths[0], field.lengths[min(1, field.dim - 1)])
-    x, y = np.meshgrid(*(np.linspace(0, length, PIXELS) for length in (width, height)))
-    values = field.sample(np.stack([x, y, np.zeros_like(x)][: field.dim], axis=-1))
+    """Draw `image_of` the field in grey, dark where u is high."""
+    (width, height), values = _extent(field, side), image_of(field, side)
     # A flat field would show its rounding errors as a pattern.
     middle, half = (values.max() + values.min()) / 2, max(np.ptp(values) / 2, 1e-6)
     ax.set(xticks=[], yticks=[])

@@ -3,10 +3,10 @@
 from typing import Any
 
 from bifur.continuation import Branch, Event, EventKind
-from bifur.graph import BranchGraph, Crossing
+from bifur.graph import BranchGraph, Crossing, Verdict
 from bifur.report.tables import Table
 
-__all__ = ["graph_json", "graph_tables", "is_pattern_graph", "model_title"]
+__all__ = ["branch_tables", "check_tables", "graph_json", "is_pattern_graph", "model_title", "parameters_text"]
 
 SYMBOLS = {"gamma": "γ"}
 
@@ -16,14 +16,18 @@ def is_pattern_graph(graph: BranchGraph) -> bool:
     return "critical_mean" in graph.settings
 
 
-def model_title(graph: BranchGraph, symbols: dict[str, str] = SYMBOLS) -> str:
-    """The model's parameters, such as "γ = 5"."""
-    parameters = graph.settings.get("parameters", {})
+def parameters_text(parameters: dict[str, float], symbols: dict[str, str] = SYMBOLS) -> str:
+    """A model's parameters, such as "γ = 5"."""
     return ", ".join(f"{symbols.get(name, name)} = {value:.12g}" for name, value in parameters.items())
 
 
-def graph_tables(graph: BranchGraph) -> list[Table | str]:
-    """What a user reads after a run."""
+def model_title(graph: BranchGraph, symbols: dict[str, str] = SYMBOLS) -> str:
+    """The parameters of a graph's model."""
+    return parameters_text(graph.settings.get("parameters", {}), symbols)
+
+
+def branch_tables(graph: BranchGraph) -> list[Table | str]:
+    """What the branches show."""
     blocks: list[Table | str] = []
     if is_pattern_graph(graph):
         onset = graph.settings["critical_mean"]
@@ -47,9 +51,24 @@ def graph_tables(graph: BranchGraph) -> list[Table | str]:
             [_branch_row(b) for b in graph.branches],
         ),
     ]
-    if graph.failures:
-        blocks += ["", *(f"INCOMPLETE: {failure}" for failure in graph.failures)]
     return blocks
+
+
+def check_tables(graph: BranchGraph) -> list[Table | str]:
+    """What the annealed runs show, and what failed."""
+    checks = graph.cross_checks
+    rows = [
+        (f"{c.m:.6f}", c.pattern, f"{c.energy:.10f}", c.branch, f"{c.energy - c.branch_energy:+.1e}", c.verdict)
+        for c in checks
+    ]
+    alarms = [
+        f"WARNING: annealing at m = {c.m:.6f} found a state LOWER THAN EVERY BRANCH ({c.pattern})."
+        for c in checks
+        if c.verdict == Verdict.LOWER
+    ]
+    alarms += [f"INCOMPLETE: {failure}" for failure in graph.failures]
+    header = ("m", "pattern", "energy", "lowest branch", "difference", "verdict")
+    return [Table("Annealed runs", header, rows), *([""] if alarms else []), *alarms]
 
 
 def _crossing_row(crossing: Crossing) -> tuple[str, ...]:
@@ -87,11 +106,12 @@ def graph_json(graph: BranchGraph) -> dict[str, Any]:
     """The result of `--json`."""
     parameter = graph.branches[0].parameter_name if graph.branches else "p"
     keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction")
+    check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
     return {
         **graph.settings.get("parameters", {}),
         "crossings": [{key: getattr(crossing, key) for key in keys} for crossing in graph.crossings],
         "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} for e in graph.events],
-        "cross_checks": [],
+        "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],
         "ranges": [{"phase": r.phase, "lower": r.lower, "upper": r.upper} for r in graph.ranges],
         "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],
         "failures": graph.failures,

@@ -1,52 +1,57 @@
-"""Descent of the energy in a cell, by preconditioned L-BFGS."""
+"""Descent of the energy in a cell, field and shape together."""
+
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
-from dynamics.cells.energy import Cell
+from dynamics.cells.energy import Cell, CellEnergy
+from dynamics.cells.lbfgs import lbfgs
 from dynamics.transforms import Array
 
-__all__ = ["descend"]
+__all__ = ["descend", "descend_once", "descent_steps", "distance_to_steady"]
 
 MAX_ITERATIONS = 400
-MAX_STRETCH = 0.7  # in log k and in each strain, within one pass: a line search must not fold the cell flat
-MAX_STRAIN = 0.6
+REACH = 0.25  # of one step, in log k and strain, and in u over m*; a longer one can leap out of a basin
+MAX_STRAIN = 0.9
+MAX_DILATION = 1.0  # in log k, within one pass: a pattern that costs energy would thin out for ever
 
 
-def descend(cell: Cell, state: Array, m: float, tolerance: float = 1e-5) -> Array:
-    """Go down to a minimum near `state`, adding modes until it is resolved.
+def distance_to_steady(cell: Cell, energy: CellEnergy) -> float:
+    """The length of the preconditioned gradient, with u in units of m*."""
+    return float(np.linalg.norm(energy.gradient / energy.diagonal / cell.units(len(energy.gradient))))
 
-    The result is a guess for Newton's method: `tolerance` bounds the scaled gradient, and is not checked.
-    """
+
+def descent_steps(cell: Cell, state: Array, m: float) -> Iterator[tuple[Array, CellEnergy]]:
+    """The states on the way down at a fixed resolution, each with its energy, for as long as a step helps."""
+    latest = cell.at(state, m)
+
+    def objective(x: Array) -> tuple[float, Array]:
+        nonlocal latest
+        if cell.free and (abs(x[0] - state[0]) > MAX_DILATION or np.linalg.norm(x[1 : cell.free]) > MAX_STRAIN):
+            return np.inf, x
+        latest = cell.at(x, m)
+        return latest.excess, latest.gradient
+
+    for x, _ in lbfgs(objective, state, latest.diagonal, REACH * cell.units(len(state))):
+        yield x, latest
+
+
+def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS) -> Array:
+    """Go down at a fixed resolution, until `distance_to_steady` is below the tolerance or time is up."""
+    weights = 1 / (cell.at(state, m).diagonal * cell.units(len(state)))
+    for x, energy in itertools.islice(descent_steps(cell, state, m), iterations + 1):
+        state = x
+        if np.linalg.norm(weights * energy.gradient) < tolerance:
+            break
+    return state
+
+
+def descend(cell: Cell, state: Array, m: float, tolerance: float = 1e-6) -> Array:
+    """Go down to a minimum near `state`, adding modes until it is resolved. It is a guess for Newton's method."""
     while True:
         state = descend_once(cell, state, m, tolerance)
         size = cell.wanted_size(state)
         if size <= len(state):
             return state
         state = cell.resize(state, size)
-
-
-def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS) -> Array:
-    """One pass at a fixed resolution."""
-    from scipy.optimize import Bounds, minimize
-
-    # In these units the Hessian is near the identity and the pattern's energy is near 1, at any γ.
-    unit = max(cell.model.critical_mean, 1e-6) ** 2
-    scale = unit / np.sqrt(cell.at(state, m).diagonal)
-
-    def objective(x: Array) -> tuple[float, Array]:
-        energy = cell.at(state + scale * x, m)
-        return energy.excess / unit**2, energy.gradient * scale / unit**2
-
-    lower, upper = np.full(len(state), -np.inf), np.full(len(state), np.inf)
-    lower[: cell.free], upper[: cell.free] = -MAX_STRETCH, MAX_STRETCH
-    lower[1 : cell.free] = -MAX_STRAIN - state[1 : cell.free]
-    upper[1 : cell.free] = MAX_STRAIN - state[1 : cell.free]
-    result = minimize(
-        objective,
-        np.zeros_like(state),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(lower / scale, upper / scale),
-        options={"maxiter": iterations, "gtol": tolerance, "ftol": 0.0},
-    )
-    return state + scale * result.x

@@ -52,6 +52,12 @@ class Cell:
             return self.wavenumber, np.zeros(self.space.strains), state
         return float(np.exp(state[0])), state[1 : self.free], state[self.free :]
 
+    def units(self, size: int) -> Array:
+        """The natural size of each entry of a state. The basis is orthonormal, so this suits every resolution."""
+        units = np.full(size, self.model.amplitude_unit)
+        units[: self.free] = 1.0
+        return units
+
     def basis(self, state: Array) -> Basis:
         """The basis that the coefficients of a state refer to."""
         return self.space.basis(len(state) - self.free, self.model.potential.degree())
@@ -105,20 +111,24 @@ class CellEnergy:
         self.model, self.free, self.m = cell.model, cell.free, m
         self.basis = cell.basis(state)
         self.wavenumber, strain, self.coefficients = cell.split(state)
-        squares = self.basis.radii**2 + strain @ self.basis.stretches
+        squares = self.basis.radii**2
+        if len(strain):
+            squares += strain @ self.basis.stretches
         self.wavenumbers = self.wavenumber * np.sqrt(squares)
         self.symbol: Array = self.model.symbol(self.wavenumbers)
         #: u − m on the grid.
         self.deviation = self.basis.synthesize(self.coefficients)
         # d log|k| of each mode by each unknown of the cell
-        self._rates = np.vstack([np.ones_like(squares), self.basis.stretches / (2 * squares)])[: self.free]
+        self._rates = np.ones((self.free, len(squares)))
+        if self.free > 1:
+            self._rates[1:] = self.basis.stretches / (2 * squares)
 
     def _potential(self, derivative: int) -> Array:
         return horner(self.model.excess_potential(self.m, derivative), self.deviation)
 
     @cached_property
     def _symbol_slope(self) -> Array:
-        return self.model.symbol_slope(self.wavenumbers)
+        return self.model.symbol_slope(self.wavenumbers) if self.free else self.symbol  # a rigid cell needs none
 
     @cached_property
     def _potential_slope(self) -> Array:
@@ -177,7 +187,7 @@ class CellEnergy:
         least = self.model.symbol(self.model.critical_wavenumber)
         variance = float(self.coefficients @ self.coefficients)
         # Near onset the critical mode is as soft as the pattern is weak.
-        floor = max(variance, self.model.critical_mean**2, 1e-12)
+        floor = max(variance, self.model.amplitude_unit**2)
         shift = max(self.basis.average(self.stiffness), floor - least)
         by_shape = np.full(self.free, max(abs(self._shape_hessian.diagonal()).max(initial=0.0), 1e-30))
         return np.concatenate([by_shape, self.symbol + shift])

@@ -24,24 +24,27 @@ class FourierSpace:
     reciprocal : array of shape (dim, dim)
         The reciprocal lattice as rows, in units of the cell's wavenumber.
     operations : generators of the space group
+    pinned : Miller indices of modes that are held real, as phase conditions where no symmetry stops a shift
     """
 
-    def __init__(self, reciprocal: Array, operations: tuple[Operation, ...] = ()) -> None:
-        self.reciprocal = reciprocal
+    def __init__(
+        self, reciprocal: Array, operations: tuple[Operation, ...] = (), pinned: tuple[tuple[int, ...], ...] = ()
+    ) -> None:
+        self.reciprocal, self._pinned = reciprocal, pinned
         self.dim = len(reciprocal)
         self._group = generate_group(operations, self.dim)
         self._strains = invariant_strains(reciprocal, self._group)
         self.strains = len(self._strains)
         self.max_cutoff = (MAX_GRID_POINTS * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
         self._cutoff = 2.0
-        self.stars = find_stars(reciprocal, self._group, self._cutoff)
+        self.stars = find_stars(reciprocal, self._group, self._cutoff, self._pinned)
         self._basis = lru_cache(CACHED_BASES)(self._build)
 
     def count(self, cutoff: float) -> int:
         """The number of functions of radius up to `cutoff`."""
         if cutoff > self._cutoff:
             self._cutoff = 1.2 * cutoff
-            self.stars = find_stars(self.reciprocal, self._group, self._cutoff)
+            self.stars = find_stars(self.reciprocal, self._group, self._cutoff, self._pinned)
         return int(np.searchsorted(self.stars.radii, cutoff, side="right"))
 
     def basis(self, count: int, degree: int = 4) -> "FourierBasis":

@@ -76,8 +76,11 @@ class Stars:
     coefficient: NDArray[np.complex128]
 
 
-def find_stars(reciprocal: Array, group: Group, cutoff: float) -> Stars:
-    """All symmetric functions with 0 < |k| ≤ cutoff. A star gives two, one, or none if it is extinct."""
+def find_stars(reciprocal: Array, group: Group, cutoff: float, pinned: tuple[tuple[int, ...], ...] = ()) -> Stars:
+    """All symmetric functions with 0 < |k| ≤ cutoff. A star gives two, one, or none if it is extinct.
+
+    The modes that are `pinned` have no sine.
+    """
     from scipy.sparse import csr_array
 
     reach = np.floor(cutoff * np.linalg.norm(np.linalg.inv(reciprocal), axis=0) + 1e-6).astype(int)
@@ -108,6 +111,8 @@ def find_stars(reciprocal: Array, group: Group, cutoff: float) -> Stars:
     parallel = abs(cosine.multiply(sine.conj()).sum(axis=1).real) > 1e-6
     has_cosine = cosine_norm > 1e-6
     has_sine = (sine_norm > 1e-6) & ~parallel
+    for mode in np.array(pinned):
+        has_sine &= (leaders != mode).any(axis=1) & (leaders != -mode).any(axis=1)
 
     kept = np.column_stack([has_cosine, has_sine])
     number = np.cumsum(kept).reshape(-1, 2) - 1

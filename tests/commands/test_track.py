@@ -20,6 +20,8 @@ def test_the_main_job_as_a_process(tmp_path):
         (["spots", "uniform"], pytest.approx(0.5968293228, abs=1e-9)),
     ]
     assert {"branch": "spots", "kind": "fold", "m": pytest.approx(0.5979856245, abs=1e-9)} in result["events"]
+    assert {c["pattern"] for c in result["cross_checks"] if c["agrees"]} == {"stripes", "spots", "uniform"}
+    assert run.stderr.index("Energy crossings") < run.stderr.index("annealing at")
     assert "spots: m =" in run.stderr and "sympy" not in run.stderr
     written = {path.name for path in (tmp_path / "gamma-5").iterdir()}
     assert written >= {
@@ -37,12 +39,12 @@ def test_results_are_kept_unless_forced_and_can_be_shown_again(command):
     assert first.status == 0 and "0.1004337550" in first.out and "uniform state at" in first.out
     stored = Path("gamma-2.5/graph.h5").stat().st_ino
     assert command("track --gamma 3 --out gamma-2.5").is_refusal("exists", "--force")
-    assert command("track --gamma 2.5 --json").json["out"] == "gamma-2.5-run2"
+    assert command("track --gamma 2.5 --json --no-anneal").json["out"] == "gamma-2.5-run2"
     shown = command("show gamma-2.5/graph.h5")
     assert shown.out.splitlines()[:-1] == first.out.splitlines()[:-1]
     assert abs(imread("redrawn/diagram.png") - imread("gamma-2.5/diagram.png")).mean() < 1e-3
     assert Path("gamma-2.5/graph.h5").stat().st_ino == stored
-    assert command("track --gamma 2.1 --out gamma-2.5 --force").status == 0
+    assert command("track --gamma 2.1 --out gamma-2.5 --force --no-anneal").status == 0
     assert command("show gamma-2.5 --json").json["gamma"] == 2.1
 
 

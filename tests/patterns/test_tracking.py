@@ -130,6 +130,6 @@ def test_one_failed_branch_leaves_the_others(monkeypatch, command):
         return bifur.follow_pattern(model, pattern, *arguments, **options)
 
     monkeypatch.setattr(tracking, "follow_pattern", follow)
-    outcome = command("track --gamma 3 --out run --json")
+    outcome = command("track --gamma 3 --out run --json --no-anneal")
     assert outcome.status == 1 and outcome.json["failures"] == ["stripes: no luck"]
     assert [c.phases for c in bifur.load("run/graph.h5").crossings] == [("spots", "uniform")]

@@ -1,0 +1,85 @@
+"""The figure and the movie of an annealing run."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bifur.report.pictures import draw_field, image_of
+from bifur.report.style import literal, paper_figure
+from dynamics import Field, Model
+from dynamics.anneal import AnnealResult, Record
+from dynamics.atomic import atomic_path
+
+__all__ = ["Movie", "save_anneal_figure"]
+
+MAX_FRAMES = 200
+FRAME_MILLISECONDS = 80
+
+
+def save_anneal_figure(model: Model, result: AnnealResult, title: str, stem: Path) -> None:
+    """The box, the final field, and the history of the energy and of k*."""
+    with paper_figure(stem, height=5.8) as figure:
+        (box, final), (energy, wavenumber) = figure.subplots(2, 2, height_ratios=(1.25, 1))
+        figure.suptitle(literal(title), x=0.01, ha="left")
+        figure.colorbar(draw_field(box, result.box), label="u", shrink=0.85)
+        box.set_title(f"(a) Box, E = {result.box_energy:.8f}")
+        box.set_xlabel(f"side {result.box.lengths[0]:.4g}")
+        side = None if result.field is result.box else result.box.lengths[0]
+        figure.colorbar(draw_field(final, result.field, side), label="u", shrink=0.85)
+        final.set_title(f"(b) {result.pattern.capitalize()}, E = {result.energy:.8f}")
+        final.set_xlabel("the lowest state of the box" if side is None else "the relaxed cell, repeated")
+        least = 1e-10 * model.amplitude_unit**4
+        above = [max(record.energy - result.energy, least) for record in result.history]
+        draw_history(energy, result.history, above)
+        energy.set(title="(c) Energy above the final one", yscale="log")
+        draw_history(wavenumber, result.history, [record.wavenumber for record in result.history])
+        wavenumber.set(title="(d) Dominant wavenumber k*", ylim=(0, 2 * model.critical_wavenumber))
+        figure.legend(*energy.get_legend_handles_labels(), loc="outside lower center", ncols=7, columnspacing=1.2)
+
+
+def draw_history(ax: Any, history: Sequence[Record], values: Sequence[float]) -> None:
+    """Values against time, or against the record's number if the run took no time, in a colour for each stage."""
+    timed = history[-1].time > 0 if history else False
+    x = [record.time for record in history] if timed else list(range(len(history)))
+    colours: dict[str, str] = {}
+    for stage, group in itertools.groupby(range(len(history)), key=lambda i: history[i].stage):
+        own = list(group)
+        label = None if stage in colours else literal(stage)
+        colour = colours.setdefault(stage, f"C{len(colours)}")
+        marker = "o" if len(own) < 25 else None
+        ax.plot([x[i] for i in own], [values[i] for i in own], color=colour, label=label, marker=marker, markersize=2.5)
+    ax.set_xlabel("time" if timed else "record")
+
+
+class Movie:
+    """Collects frames. Past `MAX_FRAMES` it keeps every other one, so its memory is bounded."""
+
+    def __init__(self) -> None:
+        self._frames: list[tuple[str, Any]] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, caption: str, field: Field, side: float | None = None) -> None:
+        """Offer a frame."""
+        if self._seen % self._stride == 0:
+            self._frames.append((caption, image_of(field, side)[::-1].astype(np.float32)))
+        self._seen += 1
+        if len(self._frames) > MAX_FRAMES:
+            self._frames, self._stride = self._frames[::2], 2 * self._stride
+
+    def save(self, path: Path) -> None:
+        """Write a GIF, dark where u is high, on the grey scale of the later frames."""
+        from PIL import Image, ImageDraw, ImageOps
+
+        late = np.array([values for _, values in self._frames[len(self._frames) // 2 :]])
+        images = []
+        for caption, values in self._frames:
+            grey = np.clip((late.max() - values) / max(np.ptp(late), 1e-3), 0, 1)
+            image = ImageOps.expand(Image.fromarray((255 * grey).astype(np.uint8)), (0, 0, 0, 16), fill=255)
+            ImageDraw.Draw(image).text((3, len(values) + 2), caption, fill=0)
+            images.append(image)
+        durations = [FRAME_MILLISECONDS] * (len(images) - 1) + [1500]
+        with atomic_path(path) as scratch:
+            images[0].save(scratch, save_all=True, append_images=images[1:], duration=durations, loop=0)

@@ -1,0 +1,86 @@
+"""Stages that step in time, as in section 4 of Choksi, Maras and Williams (2011)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynamics.anneal.run import Run
+from dynamics.fields import Field
+from dynamics.peaks import dominant_wavenumber
+from dynamics.steppers import ETDRK4, Eyre, default_step
+from dynamics.steppers.etdrk4 import Forcing
+from dynamics.transforms import Array, Spectrum, transform_for
+
+__all__ = ["Flow", "GradientStable", "spectral_weight"]
+
+RECORD_INTERVAL = 0.5
+MOST_RECORDS = 200  # in one stage
+
+
+def spectral_weight(k: Array, dominant: float, rho: float) -> Array:
+    """w(k; k*), which spares k* and its next two harmonics and damps the rest by 1 − ρ."""
+    return 1 - rho + rho * sum(np.exp(-5 * (n - k / dominant) ** 2) for n in (1, 2, 3))
+
+
+def _stretches(run: Run, until: float) -> Iterator[float]:
+    """The times between records up to `until`. The run's clock is advanced before each."""
+    interval = run.notes.setdefault("interval", max(RECORD_INTERVAL, (until - run.time) / MOST_RECORDS))
+    while run.time < until:
+        before, run.time = run.time, run.time + interval if until - run.time > 1.01 * interval else until
+        yield run.time - before
+
+
+@dataclass(frozen=True)
+class Flow:
+    """ETDRK4 up to the time `until`, with spectral weighting of strength `rho`, and white `noise` per √time."""
+
+    until: float
+    rho: float = 0.0
+    noise: float = 0.0
+    dt: float | None = None
+    name: str = "flow"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        forcing = self._forcing(run) if self.rho or self.noise else None
+        stepper = ETDRK4(run.model, run.box, run.notes.get("dt", self.dt or default_step(run.model)))
+        for time in _stretches(run, self.until):
+            # Each stretch starts from the run itself, so that a resumed run repeats an unbroken one exactly.
+            stepper.load(run.box)
+            stepper.advance(time, forcing)
+            run.box, run.notes["dt"] = stepper.field, stepper.dt
+            yield run.box
+
+    def _forcing(self, run: Run) -> Forcing:
+        dominant = run.notes.setdefault("dominant", dominant_wavenumber(run.box))
+        weight = spectral_weight(run.box.grid.wavenumbers, dominant, self.rho)
+        shape, weights = run.box.shape, {}
+
+        def force(spectrum: Spectrum, dt: float) -> None:
+            if self.rho:
+                # ρ is the damping in one default step, so that its effect does not depend on dt.
+                if dt not in weights:
+                    weights.clear()
+                    weights[dt] = weight ** (dt / default_step(run.model))
+                spectrum *= weights[dt]
+            if self.noise:
+                spectrum += transform_for(shape).forward(run.rng.normal(0, self.noise * np.sqrt(dt), shape))
+                spectrum.flat[0] = 0.0
+
+        return force
+
+
+@dataclass(frozen=True)
+class GradientStable:
+    """Eyre's scheme up to the time `until`, with its step adapted by the iteration count."""
+
+    until: float
+    name: str = "gradient-stable"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), adaptive=True)
+        for time in _stretches(run, self.until):
+            stepper.load(run.box)
+            stepper.advance(time)
+            run.box, run.notes["dt"] = stepper.field, stepper.dt
+            yield run.box

@@ -1,0 +1,72 @@
+"""Stages that lower the energy of the box without stepping in time."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynamics.anneal.run import Run
+from dynamics.cells.box import box_cell
+from dynamics.cells.descent import descent_steps
+from dynamics.cells.relaxing import is_flat
+from dynamics.fields import Field
+from dynamics.models import Model
+
+__all__ = ["STEADY", "Descend", "ResizeBox", "descend_in_box"]
+
+#: A field is steady if the root mean square of u_t is below this.
+STEADY = 1e-8
+MAX_RESIZE = 0.7  # in log L
+
+
+def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, bool]:
+    """The field after some iterations of descent on its own grid, and whether it is steady."""
+    for _, energy in itertools.islice(descent_steps(*box_cell(model, field), field.mean), iterations + 1):
+        if steady := bool(np.linalg.norm(energy.wavenumbers**2 * energy.gradient) < STEADY / 4):
+            break
+    return Field(field.mean + energy.deviation, cell=field.cell), steady
+
+
+@dataclass(frozen=True)
+class Descend:
+    """Preconditioned L-BFGS from the lowest field so far, until it is steady or the iterations are spent.
+
+    The search restarts at each record, which is every `interval` iterations.
+    """
+
+    iterations: int = 300
+    interval: int = 20
+    name: str = "descent"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        if "done" not in run.notes:
+            run.box = run.lowest or run.box
+        while (done := int(run.notes.get("done", 0))) < self.iterations:
+            count = min(self.interval, self.iterations - done)
+            run.box, steady = descend_in_box(run.model, run.box, count)
+            run.lowest = run.box
+            run.notes["done"] = self.iterations if steady else done + count
+            yield run.box
+
+
+@dataclass(frozen=True)
+class ResizeBox:
+    """Scale the box to the size at which the present values have the least energy."""
+
+    name: str = "box size"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        from scipy.optimize import minimize_scalar
+
+        if is_flat(run.model, run.box) or run.notes:
+            return
+        grid = run.box.grid
+        k, power = grid.wavenumbers.ravel()[1:], grid.power(run.box.spectrum).ravel()[1:]
+        best = minimize_scalar(
+            lambda growth: run.model.symbol(k * np.exp(-growth)) @ power,
+            bounds=(-MAX_RESIZE, MAX_RESIZE),
+            options={"xatol": 1e-9},
+        )
+        run.box, run.notes["done"] = Field(run.box.values, cell=run.box.cell * np.exp(best.x)), 1
+        yield run.box

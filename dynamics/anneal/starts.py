@@ -1,0 +1,53 @@
+"""Stages that fill the box with random data."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynamics.anneal.run import Run
+from dynamics.fields import Field
+from dynamics.transforms import transform_for
+
+__all__ = ["BandNoise", "WhiteNoise", "band_noise"]
+
+BAND_WIDTH = 0.3  # in log k
+
+
+@dataclass(frozen=True)
+class WhiteNoise:
+    """u − m uniformly random in ±`amplitude` at each point, then shifted to the mean 0."""
+
+    amplitude: float = 1.0
+    name: str = "random data"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        noise = run.rng.uniform(-self.amplitude, self.amplitude, run.box.shape)
+        run.box, run.lowest = Field(run.box.mean + noise - noise.mean(), cell=run.box.cell), None
+        yield run.box
+
+
+@dataclass(frozen=True)
+class BandNoise:
+    """Random waves near the critical wavenumber, with a root mean square of `amplitude` · m*.
+
+    White noise has too little power at that scale to start a pattern where the uniform state is stable.
+    """
+
+    amplitude: float = 1.5
+    name: str = "random data"
+
+    def __call__(self, run: Run) -> Iterator[Field]:
+        size = self.amplitude * run.model.amplitude_unit
+        run.box, run.lowest = band_noise(run.box, run.model.critical_wavenumber, size, run.rng), None
+        yield run.box
+
+
+def band_noise(like: Field, wavenumber: float, size: float, rng: np.random.Generator) -> Field:
+    """A random field with the grid and mean of `like`, power near `wavenumber`, and the deviation `size`."""
+    transform = transform_for(like.shape)
+    distance = np.log(like.grid.wavenumbers.ravel()[1:] / wavenumber) ** 2
+    weights = np.append(0.0, np.exp((distance.min() - distance) / (2 * BAND_WIDTH**2)))
+    white = transform.forward(rng.normal(size=like.shape))
+    noise = transform.backward(white * weights.reshape(white.shape))
+    return Field(like.mean + size / noise.std() * noise, cell=like.cell)

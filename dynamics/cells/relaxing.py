@@ -1,0 +1,65 @@
+"""Relaxing any periodic field together with its cell, with no symmetry assumed."""
+
+import numpy as np
+
+from dynamics.cells.descent import descend_once, distance_to_steady
+from dynamics.cells.energy import TAIL_TOLERANCE, Cell
+from dynamics.cells.fourier import FourierSpace
+from dynamics.errors import ConvergenceError
+from dynamics.fields import Field
+from dynamics.grids import dual_basis
+from dynamics.lattices import primitive_cell
+from dynamics.models import Model
+from dynamics.resolution import needed_wavenumber
+from dynamics.transforms import Array
+
+__all__ = ["is_flat", "relax_cell"]
+
+MAX_PASSES = 25
+MAX_GROWTH = 5  # of the cell's longest period
+FLAT = 1e-3  # a field whose deviation is below this, in units of m*, is on its way to the uniform state
+
+
+def is_flat(model: Model, field: Field) -> bool:
+    """Whether a field is the uniform state for all purposes."""
+    return bool(field.values.std() < FLAT * model.amplitude_unit)
+
+
+def relax_cell(
+    model: Model, field: Field, tolerance: float, tail_tolerance: float = TAIL_TOLERANCE, ceiling: float = np.inf
+) -> Field:
+    """The resolved minimum below a field, on its primitive cell and an alias-free grid.
+
+    `tolerance` bounds `distance_to_steady`. The cell is chosen anew after each pass, since descent can skew
+    it or leave several periods in it. Descent gives up when a pass ends flat, or above the excess `ceiling`.
+    """
+    m, cutoff = field.mean, needed_wavenumber(model)
+    least = min(model.critical_wavenumber, np.linalg.norm(dual_basis(field.cell), axis=1).min()) / MAX_GROWTH
+    for _ in range(MAX_PASSES):
+        field = primitive_cell(field)
+        reciprocal = dual_basis(field.cell)
+        wavenumber = float(np.linalg.norm(reciprocal[0]))
+        if wavenumber < least:
+            raise ConvergenceError("the cell grows without bound")
+        space = FourierSpace(reciprocal / wavenumber)
+        cell = Cell(model, space, tail_tolerance=tail_tolerance)
+        state = cell.state(space.project(field, cell.size(cutoff / wavenumber) - cell.free), wavenumber)
+        state = _resolve_shape(cell, descend_once(cell, state, m, max(tolerance, 1e-3), 60), m, tolerance, ceiling)
+        energy = cell.at(state, m)
+        field = Field(m + energy.deviation, cell=space.lattice(*cell.split(state)[:2]))
+        if is_flat(model, field) or energy.excess > ceiling:
+            return field
+        if cell.wanted_size(state) <= len(state) and distance_to_steady(cell, energy) < 10 * tolerance:
+            return field
+        cutoff = 0.95 * energy.wavenumber * energy.basis.radii[-1]
+    raise ConvergenceError("the field and its cell did not settle")
+
+
+def _resolve_shape(cell: Cell, state: Array, m: float, tolerance: float, ceiling: float) -> Array:
+    """Add modes and go on down, unless the pass has failed or the cell has changed too much to be kept."""
+    while cell.at(state, m).excess <= ceiling and np.linalg.norm(state[1 : cell.free]) < 0.4:
+        size = cell.wanted_size(state)
+        if size <= len(state):
+            return descend_once(cell, state, m, tolerance)
+        state = descend_once(cell, cell.resize(state, size), m, max(tolerance, 1e-4), 60)
+    return state

@@ -1,0 +1,104 @@
+"""Naming the pattern of a field from the lattice that its spectrum lies on."""
+
+import itertools
+
+import numpy as np
+
+from dynamics.errors import InputError
+from dynamics.fields import Field
+from dynamics.peaks import Peaks, dominant_wavenumber, find_peaks
+from dynamics.phases import Phase
+from dynamics.transforms import Array
+
+__all__ = ["classify", "classify_by_angles"]
+
+FLAT = 1e-4  # a standard deviation below this is uniform
+QUIET = 0.15  # and so is white noise below this
+ORDERED = 0.78  # the share of the variance that a lattice must explain
+SIDE_POWER = 0.01  # and how much more than a lattice of fewer dimensions
+GENERATORS = 14
+EQUAL_LENGTHS = 0.85  # a box strains a lattice by up to about this much
+EQUAL_AMPLITUDES = 0.72
+ANGLES = 360
+
+
+def classify(field: Field) -> Phase:
+    """The phase of a field, at any rotation, shift or sign of m. It need not be periodic in its box.
+
+    `mixed` is a lattice that is neither hexagonal nor square with equal leading modes. A field that no
+    lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`.
+    """
+    if field.dim > 2:
+        raise InputError("only fields in 1 or 2 dimensions can be classified")
+    if field.values.std() < FLAT:
+        return Phase.UNIFORM
+    for periodic in (True, False):
+        peaks = find_peaks(field, periodic)
+        if not len(peaks.vectors):
+            return Phase.UNIFORM if field.values.std() < QUIET else Phase.IRREGULAR
+        share, basis = _best_lattice(peaks, field.dim)
+        if share > (0.95 if periodic else ORDERED):
+            return Phase.STRIPES if len(basis) == 1 else _planar_phase(peaks, basis)
+    return Phase.IRREGULAR
+
+
+def _explained(peaks: Peaks, basis: Array) -> float:
+    multiples = np.rint(peaks.vectors @ np.linalg.pinv(basis))
+    off = np.linalg.norm(peaks.vectors - multiples @ basis, axis=1)
+    return float(peaks.shares[(off <= peaks.uncertainty) & multiples.any(axis=1)].sum())
+
+
+def _best_lattice(peaks: Peaks, dim: int) -> tuple[float, Array]:
+    """The share of the variance on the best lattice whose shortest vectors are peaks, and those vectors."""
+    strong = peaks.vectors[:GENERATORS][peaks.shares[:GENERATORS] > SIDE_POWER / 3 * peaks.shares[0]]
+    best = 0.0, strong[:1]
+    for rank in range(1, dim + 1):
+        bases = [np.array(rows) for rows in itertools.combinations(strong, rank) if _is_short(np.array(rows))]
+        # A finer lattice explains no less, so of equals the coarsest is taken.
+        bases.sort(key=lambda basis: -np.linalg.det(basis @ basis.T))
+        for basis in bases:
+            if (share := _explained(peaks, basis)) > best[0] + SIDE_POWER:
+                best = share, basis
+    return best
+
+
+def _is_short(basis: Array) -> bool:
+    """Whether two vectors are about the shortest of their lattice, and of like length."""
+    if len(basis) == 1:
+        return True
+    short, long = np.sort(np.linalg.norm(basis, axis=1))
+    return bool(long < 2.1 * short and abs(basis[0] @ basis[1]) < 0.7 * short * long)
+
+
+def _planar_phase(peaks: Peaks, basis: Array) -> Phase:
+    a, b = basis
+    shell = np.array(sorted([a, b, a + b, a - b], key=lambda vector: float(vector @ vector)))
+    lengths = np.linalg.norm(shell, axis=1)
+    apart = np.minimum(*(np.linalg.norm(peaks.vectors + sign * shell[:, None], axis=-1) for sign in (1, -1)))
+    amplitudes = np.where(apart <= peaks.uncertainty, abs(peaks.coefficients), 0.0).max(axis=1)
+
+    def equal(count: int) -> bool:
+        alike = amplitudes[:count].min() > EQUAL_AMPLITUDES * amplitudes[:count].max()
+        return bool(alike and lengths[0] > EQUAL_LENGTHS * lengths[count - 1])
+
+    if equal(3):
+        return Phase.SPOTS
+    return Phase.SQUARES if equal(2) and lengths[2] > EQUAL_LENGTHS * lengths[3] else Phase.MIXED
+
+
+def classify_by_angles(field: Field) -> Phase:
+    """The classifier of Choksi, Maras and Williams (2011): count the peaks of the spectrum around |k| = k*."""
+    if field.dim != 2:
+        return classify(field)
+    if field.values.std() < FLAT:
+        return Phase.UNIFORM
+    k = dominant_wavenumber(field)
+    near = abs(field.grid.wavenumbers - k) < 0.5 * k
+    angles = np.linspace(0, np.pi, ANGLES // 2, endpoint=False)  # a real field has the same peaks opposite
+    ring = k * np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
+    vectors, power = field.grid.wavevectors[near], field.grid.power(field.spectrum)[near]
+    g = sum(np.exp(-((vectors + sign * ring) ** 2).sum(axis=-1) / (0.2 * k) ** 2) @ power for sign in (1, -1))
+    dominant = (g > np.roll(g, 1)) & (g >= np.roll(g, -1)) & (g > 0.25 * np.max(g))
+    if np.min(g) > 0.1 * np.max(g):
+        return Phase.IRREGULAR
+    return {1: Phase.STRIPES, 3: Phase.SPOTS}.get(int(dominant.sum()), Phase.IRREGULAR)

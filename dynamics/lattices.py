@@ -1,0 +1,125 @@
+"""A field as a list of Fourier modes, and its smallest cell."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynamics.fields import Field
+from dynamics.grids import dual_basis
+from dynamics.transforms import Array, Spectrum, fast_size, transform_for
+
+__all__ = ["Modes", "extruded", "primitive_cell", "reduced_basis"]
+
+Indices = NDArray[np.int64]
+
+#: Modes weaker than this share of the strongest do not count towards the lattice.
+SIGNIFICANT = 0.03
+#: A smaller cell must keep this share of the variance.
+KEPT_POWER = 0.97
+MOST_GENERATORS = 400
+
+
+@dataclass(frozen=True)
+class Modes:
+    """u = mean + Σ coefficient · exp(i index·reciprocal·x). Each mode is listed beside its conjugate."""
+
+    mean: float
+    reciprocal: Array
+    indices: Indices
+    coefficients: Spectrum
+
+    @classmethod
+    def of(cls, field: Field) -> "Modes":
+        """The modes of a field, strongest first, less any on the grid's Nyquist planes."""
+        indices, coefficients = field.grid.indices.reshape(-1, field.dim)[1:], field.spectrum.ravel()[1:]
+        size = abs(coefficients)
+        keep = (2 * abs(indices) < field.shape).all(axis=1) & (size > 1e-15 * size.max())
+        indices, coefficients = indices[keep], coefficients[keep]
+        halved = indices[:, -1] > 0
+        indices = np.concatenate([indices, -indices[halved]])
+        coefficients = np.concatenate([coefficients, coefficients[halved].conj()])
+        order = np.argsort(-abs(coefficients), kind="stable")
+        return cls(field.mean, dual_basis(field.cell), indices[order], coefficients[order])
+
+    @property
+    def power(self) -> float:
+        """The variance of u."""
+        return float(np.vdot(self.coefficients, self.coefficients).real)
+
+    def shifted(self, origin: Array) -> "Modes":
+        """The same field about another origin, given in units of the cell's edges."""
+        phases = np.exp(2j * np.pi * (self.indices @ origin))
+        return Modes(self.mean, self.reciprocal, self.indices, self.coefficients * phases)
+
+    def on_lattice(self, basis: Indices) -> "Modes":
+        """The modes that are whole multiples of the rows of `basis`, in as many dimensions as it has rows."""
+        multiples = np.rint(self.indices @ np.linalg.pinv(basis)).astype(np.int64)
+        keep = (multiples @ basis == self.indices).all(axis=1)
+        vectors = basis @ self.reciprocal
+        return Modes(self.mean, np.linalg.cholesky(vectors @ vectors.T), multiples[keep], self.coefficients[keep])
+
+    def field(self) -> Field:
+        """The field on the smallest fast grid that holds every mode."""
+        shape = tuple(fast_size(2 * n + 2) for n in abs(self.indices).max(axis=0))
+        transform = transform_for(shape)
+        spectrum = np.zeros_like(transform.spectrum)
+        half = self.indices[:, -1] >= 0
+        spectrum[tuple(self.indices[half].T)] = self.coefficients[half]
+        return Field(self.mean + transform.backward(spectrum), cell=dual_basis(self.reciprocal))
+
+
+def reduced_basis(basis: Indices, reciprocal: Array) -> Indices:
+    """The shortest vectors that span the same lattice, shortest first (Minkowski, up to 3 dimensions)."""
+
+    def length(index: Indices) -> float:
+        return float(np.linalg.norm(index @ reciprocal))
+
+    rows, improved = list(basis), True
+    while improved:
+        rows.sort(key=length)
+        improved = False
+        for i in range(1, len(rows)):
+            shorter = np.array(rows[:i])
+            nearest = np.rint(np.linalg.lstsq((shorter @ reciprocal).T, rows[i] @ reciprocal)[0]).astype(np.int64)
+            best = min((rows[i] - (nearest + n) @ shorter for n in itertools.product((-1, 0, 1), repeat=i)), key=length)
+            if length(best) < (1 - 1e-9) * length(rows[i]):
+                rows[i], improved = best, True
+    return np.array(rows)
+
+
+def _spanned_lattice(generators: Indices) -> Indices:
+    """A basis of all whole combinations of the rows, by Euclid's algorithm on each column."""
+    rows, basis = generators.copy(), []
+    for column in range(rows.shape[1]):
+        while len(live := np.flatnonzero(rows[:, column])) > 1:
+            pivot = live[abs(rows[live, column]).argmin()]
+            others = live[live != pivot]
+            rows[others] -= np.outer(rows[others, column] // rows[pivot, column], rows[pivot])
+        basis += list(rows[live])
+        rows[live] = 0
+    return np.array(basis)
+
+
+def primitive_cell(field: Field) -> Field:
+    """One period of a field that is not uniform, in a reduced cell, and in no more dimensions than it varies in.
+
+    Weak modes off the lattice of the strong ones, such as noise, are dropped.
+    """
+    modes = Modes.of(field)
+    size = abs(modes.coefficients)
+    strong = modes.indices[size > SIGNIFICANT * size[0]][:MOST_GENERATORS]
+    cell = modes.on_lattice(reduced_basis(_spanned_lattice(strong), modes.reciprocal))
+    if cell.power < KEPT_POWER * modes.power:
+        cell = modes.on_lattice(reduced_basis(np.eye(field.dim, dtype=np.int64), modes.reciprocal))
+    return cell.field()
+
+
+def extruded(field: Field, dim: int) -> Field:
+    """A field in `dim` dimensions that is constant along the new axes, which copy its first."""
+    extra = dim - field.dim
+    cell = np.eye(dim) * field.lengths[0]
+    cell[: field.dim, : field.dim] = field.cell
+    values = field.values.reshape(field.shape + (1,) * extra)
+    return Field(np.broadcast_to(values, field.shape + field.shape[:1] * extra), cell=cell)

@@ -1,0 +1,146 @@
+"""Fourth-order exponential time differencing (Cox and Matthews, 2002)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dynamics.errors import ConvergenceError
+from dynamics.fields import Field
+from dynamics.models import Model
+from dynamics.transforms import Array, Spectrum, transform_for
+
+__all__ = ["ETDRK4", "Forcing", "phi"]
+
+#: Changes the spectrum of u − m in place after a step of the given length.
+Forcing = Callable[[Spectrum, float], None]
+
+SERIES_TERMS = 20
+MAX_HALVINGS = 12
+CHECK_INTERVAL = 200  # steps between checks for a blow-up
+ENERGY_SLACK = 1e-9
+
+
+def phi(order: int, z: Array) -> Array:
+    """φ_order(z) = Σ zʲ/(j + order)!. The closed form cancels near z = 0, so the series is used there."""
+    small = abs(z) < 1
+    near, far = np.where(small, z, 0.0), np.where(small, 1.0, z)
+    series, closed = np.zeros_like(z), np.exp(far)
+    for j in reversed(range(SERIES_TERMS)):
+        series = series * near + 1 / math.factorial(j + order)
+    for j in range(order):
+        closed = (closed - 1 / math.factorial(j)) / far
+    return np.where(small, series, closed)
+
+
+class ETDRK4:
+    """Steps the field that it was given. The flow linearised about the uniform state is integrated exactly."""
+
+    def __init__(self, model: Model, field: Field, dt: float) -> None:
+        self.model, self.mean, self.cell, self.dt = model, field.mean, field.cell, dt
+        self._transform = transform_for(field.shape)
+        slope = model.excess_potential(self.mean, 1)
+        self._powers = slope[2:]
+        self._k2 = field.grid.wavenumbers**2
+        self._linear = -self._k2 * (model.symbol_on(field.grid) + slope[1])
+        self._prepared = math.nan
+        self._stages = np.empty((4, *field.spectrum.view(float).shape))
+        self._values = np.empty(field.shape)
+        self.spectrum = np.empty_like(field.spectrum)
+        self.load(field)
+
+    def load(self, field: Field) -> None:
+        """Go on from another field on the same grid."""
+        self.spectrum[...] = field.spectrum
+        self.spectrum.flat[0] = 0.0
+
+    @property
+    def field(self) -> Field:
+        """The present field."""
+        return Field(self.mean + self._transform.backward(self.spectrum), cell=self.cell)
+
+    def _prepare(self, dt: float) -> None:
+        """Real and imaginary parts are stepped as one real array, so each weight is stored twice."""
+        z = dt * self._linear
+        p1, p2, p3 = (phi(order, z) for order in (1, 2, 3))
+        gain = -dt * self._k2 / self._values.size  # Δ of the nonlinear term, and the transform's norm
+        weights = (
+            np.exp(z),
+            np.exp(z / 2),
+            gain * phi(1, z / 2) / 2,
+            gain * (p1 - 3 * p2 + 4 * p3),
+            gain * 2 * (p2 - 2 * p3),
+            gain * (4 * p3 - p2),
+        )
+        self._weights = np.repeat(np.array(weights), 2, axis=-1)
+        self._prepared = dt
+
+    def _nonlinear(self) -> None:
+        """Replace the spectrum in the transform's buffer by that of the nonlinear part of W′."""
+        self._transform.execute_backward()
+        v, factor = self._transform.values, self._values
+        np.multiply(v, self._powers[-1], out=factor)
+        for power in self._powers[-2::-1]:
+            factor += power
+            factor *= v
+        v *= factor
+        self._transform.execute_forward()
+
+    def step(self, dt: float) -> None:
+        """One step, with no checks."""
+        if dt != self._prepared:
+            self._prepare(dt)
+        whole, half, gain, first, middle, last = self._weights
+        v, buffer = self.spectrum.view(float), self._transform.spectrum.view(float)
+        drift, partial, scratch, _ = self._stages
+        buffer[...] = v
+        self._nonlinear()
+        np.multiply(half, v, out=drift)
+        v *= whole
+        v += np.multiply(first, buffer, out=scratch)
+        np.multiply(gain, buffer, out=scratch)
+        np.add(drift, scratch, out=buffer)
+        np.multiply(half, buffer, out=partial)
+        partial -= scratch
+        self._nonlinear()
+        v += np.multiply(middle, buffer, out=scratch)
+        buffer *= gain
+        buffer += drift
+        self._nonlinear()
+        v += np.multiply(middle, buffer, out=scratch)
+        buffer *= gain
+        buffer += buffer
+        buffer += partial
+        self._nonlinear()
+        v += np.multiply(last, buffer, out=scratch)
+
+    def advance(self, time: float, forcing: Forcing | None = None) -> None:
+        """Go on by `time` in equal steps of at most `dt`. A stretch that blows up is redone with `dt` halved."""
+        shortest, energy = self.dt / 2**MAX_HALVINGS, self.model.excess_energy(self.field)
+        steps = math.ceil(time / self.dt * (1 - 1e-12))
+        dt = time / max(steps, 1)
+        while steps:
+            count, saved = min(steps, CHECK_INTERVAL), self.spectrum.copy()
+            after = self._try(count, dt, forcing)
+            # The flow only goes downhill, so a rise shows an instability long before an overflow does.
+            if after <= energy + ENERGY_SLACK * (1 + abs(energy)) or (forcing and after < math.inf):
+                steps, energy = steps - count, after
+                continue
+            self.spectrum[...] = saved
+            steps, dt = 2 * steps, dt / 2
+            self.dt = dt
+            if dt < shortest:
+                raise ConvergenceError(
+                    f"ETDRK4 blows up even with dt = {2 * dt:.3g}; use a smaller dt, or Eyre's scheme"
+                )
+
+    def _try(self, count: int, dt: float, forcing: Forcing | None) -> float:
+        """The excess energy after some steps, or infinity."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(count):
+                self.step(dt)
+                if forcing:
+                    forcing(self.spectrum, dt)
+                if not abs(self.spectrum.flat[1]) < 1e6:
+                    return math.inf
+            return self.model.excess_energy(self.field) if abs(self.spectrum).max() < 1e6 else math.inf
