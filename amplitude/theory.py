@@ -84,7 +84,7 @@ def velocity(amplitudes: ArrayLike, beta: float) -> Array:
     """The right-hand side of the amplitude ODE, −∇V."""
     x = np.asarray(amplitudes, dtype=float)
     resonance = 6 * ROOT2 * beta * x[[1, 2, 0]] * x[[2, 0, 1]]
-    return np.asarray(6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - resonance, dtype=float)
+    return 6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - resonance
 
 
 def hessian(amplitudes: ArrayLike, beta: float) -> Array:

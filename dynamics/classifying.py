@@ -75,7 +75,7 @@ def _planar_phase(peaks: Peaks, basis: Array) -> Phase:
     shell = np.array(sorted([a, b, a + b, a - b], key=lambda vector: float(vector @ vector)))
     lengths = np.linalg.norm(shell, axis=1)
     apart = np.minimum(*(np.linalg.norm(peaks.vectors + sign * shell[:, None], axis=-1) for sign in (1, -1)))
-    amplitudes = np.where(apart <= peaks.uncertainty, abs(peaks.coefficients), 0.0).max(axis=1)
+    amplitudes = np.where(apart <= 2 * peaks.uncertainty, abs(peaks.coefficients), 0.0).max(axis=1)
 
     def equal(count: int) -> bool:
         alike = amplitudes[:count].min() > EQUAL_AMPLITUDES * amplitudes[:count].max()

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 __all__ = ["Array", "RealTransform", "Spectrum", "fast_size", "transform_for"]
 
-Array = NDArray[np.float64]
-Spectrum = NDArray[np.complex128]
+Array = NDArray[np.floating]
+Spectrum = NDArray[np.complexfloating]
 
 CACHED_PLANS = 16
 

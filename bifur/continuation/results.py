@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 __all__ = ["Array", "Branch", "Event", "EventKind", "Point", "StopReason", "Work"]
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 
 
 class EventKind(StrEnum):

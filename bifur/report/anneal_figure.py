@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bifur.report.pictures import draw_field, image_of
+from bifur.report.pictures import draw_field, draw_spectrum, image_of
 from bifur.report.style import literal, paper_figure
 from dynamics import Field, Model
 from dynamics.anneal import AnnealResult, Record
@@ -27,10 +27,14 @@ def save_anneal_figure(model: Model, result: AnnealResult, title: str, stem: Pat
         figure.colorbar(draw_field(box, result.box), label="u", shrink=0.85)
         box.set_title(f"(a) Box, E = {result.box_energy:.8f}")
         box.set_xlabel(f"side {result.box.lengths[0]:.4g}")
-        side = None if result.field is result.box else result.box.lengths[0]
-        figure.colorbar(draw_field(final, result.field, side), label="u", shrink=0.85)
-        final.set_title(f"(b) {result.pattern.capitalize()}, E = {result.energy:.8f}")
-        final.set_xlabel("the lowest state of the box" if side is None else "the relaxed cell, repeated")
+        if result.field is result.box:
+            draw_spectrum(final, result.box, 2.5 * model.critical_wavenumber)
+            final.set_title(f"(b) Its spectrum: {result.pattern}")
+        else:
+            figure.colorbar(draw_field(final, result.field, result.box.lengths[0]), label="u", shrink=0.85)
+            final.set(
+                title=f"(b) {result.pattern.capitalize()}, E = {result.energy:.8f}", xlabel="the relaxed cell, repeated"
+            )
         least = 1e-10 * model.amplitude_unit**4
         above = [max(record.energy - result.energy, least) for record in result.history]
         draw_history(energy, result.history, above)
@@ -49,7 +53,7 @@ def draw_history(ax: Any, history: Sequence[Record], values: Sequence[float]) ->
         own = list(group)
         label = None if stage in colours else literal(stage)
         colour = colours.setdefault(stage, f"C{len(colours)}")
-        marker = "o" if len(own) < 25 else None
+        marker = "o" if len(own) < 4 else None
         ax.plot([x[i] for i in own], [values[i] for i in own], color=colour, label=label, marker=marker, markersize=2.5)
     ax.set_xlabel("time" if timed else "record")
 

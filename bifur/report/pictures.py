@@ -7,7 +7,7 @@ import numpy as np
 from dynamics import Field
 from dynamics.transforms import Array
 
-__all__ = ["draw_field", "image_of"]
+__all__ = ["draw_field", "draw_spectrum", "image_of"]
 
 PIXELS = 320
 
@@ -36,3 +36,13 @@ def draw_field(ax: Any, field: Field, side: float | None = None) -> Any:
         vmin=middle - half,
         vmax=middle + half,
     )
+
+
+def draw_spectrum(ax: Any, field: Field, reach: float) -> None:
+    """Draw the modes up to |k| = `reach` in the plane of kx and ky, with areas in proportion to their amplitudes."""
+    near = (field.grid.wavenumbers > 0) & (field.grid.wavenumbers < reach)
+    k = np.pad(field.grid.wavevectors[near], ((0, 0), (0, 1)))[:, :2]
+    size = abs(field.spectrum[near])
+    area = 40 * size / max(size.max(initial=0.0), 1e-6)
+    ax.scatter(*np.concatenate([k, -k]).T, s=np.tile(area, 2), color="k", linewidths=0)
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="kx", ylabel="ky")

@@ -1,7 +1,7 @@
 """Running a schedule."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ __all__ = ["AnnealResult", "Observer", "anneal", "empty_box", "finish", "without
 Observer = Callable[[Run], None]
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class AnnealResult:
     """The end of a run. `field` is its relaxed cell if it has one, and otherwise the lowest field of its box.
 
@@ -38,7 +38,7 @@ class AnnealResult:
     residual: float
     field: Field
     box: Field
-    history: list[Record] = field(repr=False)
+    history: list[Record] = dataclasses.field(repr=False)
 
     @property
     def converged(self) -> bool:
@@ -57,7 +57,7 @@ def empty_box(
     sides = Field(np.zeros((2,) * dim), default_length(model, dim) if lengths is None else lengths).lengths
     counts = np.ravel(box_shape(model, sides) if points is None else points)
     if counts.size not in (1, dim) or counts.dtype.kind not in "iu":
-        raise InputError(f"a {dim}D grid needs one whole number of points, or one for each axis, not {points}")
+        raise InputError(f"a {dim}D grid needs one whole number of points, or one for each axis, not {points!r}")
     shape = tuple(np.broadcast_to(counts, dim).tolist())
     check_grid(model, shape, sides)
     return Field(np.full(shape, float(m)), sides)

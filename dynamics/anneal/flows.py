@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +21,7 @@ MOST_RECORDS = 200  # in one stage
 
 def spectral_weight(k: Array, dominant: float, rho: float) -> Array:
     """w(k; k*), which spares k* and its next two harmonics and damps the rest by 1 − ρ."""
-    return 1 - rho + rho * sum(np.exp(-5 * (n - k / dominant) ** 2) for n in (1, 2, 3))
+    return 1 - rho + rho * np.sum([np.exp(-5 * (n - k / dominant) ** 2) for n in (1, 2, 3)], axis=0)
 
 
 def _stretches(run: Run, until: float) -> Iterator[float]:
@@ -54,15 +55,13 @@ class Flow:
     def _forcing(self, run: Run) -> Forcing:
         dominant = run.notes.setdefault("dominant", dominant_wavenumber(run.box))
         weight = spectral_weight(run.box.grid.wavenumbers, dominant, self.rho)
-        shape, weights = run.box.shape, {}
+        shape = run.box.shape
+        per_step = lru_cache(1)(lambda dt: weight ** (dt / default_step(run.model)))
 
         def force(spectrum: Spectrum, dt: float) -> None:
             if self.rho:
                 # ρ is the damping in one default step, so that its effect does not depend on dt.
-                if dt not in weights:
-                    weights.clear()
-                    weights[dt] = weight ** (dt / default_step(run.model))
-                spectrum *= weights[dt]
+                spectrum *= per_step(dt)
             if self.noise:
                 spectrum += transform_for(shape).forward(run.rng.normal(0, self.noise * np.sqrt(dt), shape))
                 spectrum.flat[0] = 0.0

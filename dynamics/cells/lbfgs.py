@@ -58,9 +58,9 @@ def lbfgs(
         else:
             return
         change = new_gradient - gradient
-        if (curvature := step @ change) > 0:
+        if (curvature := float(step @ change)) > 0:
             pairs.append((step, change, 1 / curvature))
-            stretch = curvature / (change @ (inverse * change))
+            stretch = curvature / float(change @ (inverse * change))
         else:
             pairs.clear()  # the energy is concave this way, so the model is useless and steps may grow
             stretch *= 2

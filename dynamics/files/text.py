@@ -91,7 +91,8 @@ def _without_titles(rows: list[Row]) -> tuple[list[str], list[Row]]:
     middle = rows[len(rows) // 2][1]
     indent = next((i for i, cell in enumerate(middle) if cell), 0)
     rows = [(number, cells[indent:] if not any(cells[:indent]) else cells) for number, cells in rows]
-    width, header = len(middle) - indent, []
+    width = len(middle) - indent
+    header: list[str] = []
     for start, (_, cells) in enumerate(rows):
         numbers = sum(_number(cell) is not None for cell in cells)
         counting = [_number(cell) for cell in cells] in ([*range(width)], [*range(1, width + 1)]) and width > 3

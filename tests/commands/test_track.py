@@ -35,7 +35,7 @@ def test_the_main_job_as_a_process(tmp_path):
 
 
 def test_results_are_kept_unless_forced_and_can_be_shown_again(command):
-    first = command("track --gamma 2.5")
+    first = command("track --gamma 2.5 --no-anneal")
     assert first.status == 0 and "0.1004337550" in first.out and "uniform state at" in first.out
     stored = Path("gamma-2.5/graph.h5").stat().st_ino
     assert command("track --gamma 3 --out gamma-2.5").is_refusal("exists", "--force")

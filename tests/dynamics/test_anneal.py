@@ -80,7 +80,7 @@ def test_a_run_that_is_not_steady_says_so(command):
         ("--m 1", "|m| < 1"),
         ("--m -1.5", "|m| < 1"),
         ("", "--m"),
-        ("--m 0 --points 32", "needs at least 72 x 72"),
+        ("--m 0 --points 32", "needs at least 70 x 70"),
         ("--m 0 --length 1e9", "GB"),
         ("--m 0 --length 1 2 3", "one for each axis"),
         ("--m 0 --seed -1", "whole number"),

@@ -25,9 +25,10 @@ def test_phi_functions_are_accurate_near_zero_and_far_from_it():
         assert phi(order, z) == pytest.approx(exact, rel=1e-14)
 
 
-@pytest.mark.parametrize(("method", "order", "dt"), [("etdrk4", 4, 0.005), ("eyre", 1, 0.005)])
+@pytest.mark.parametrize(("method", "order", "dt"), [("etdrk4", 4, 0.001), ("eyre", 1, 0.005)])
 def test_order_of_convergence(method, order, dt):
-    start = evolve(PI_MODEL, Field(0.1 + 0.5 * np.cos(np.pi * X / 2), 8.0), 0.2, 1e-3)
+    # The order is that of steps that resolve every mode. Stiffer ones bring ETDRK4 down to about 3.
+    start = evolve(PI_MODEL, Field(0.1 + 0.5 * np.cos(np.pi * np.arange(24) / 6), 8.0), 0.2, 1e-3)
     a, b, c = (evolve(PI_MODEL, start, 0.4, dt / n, method).values for n in (1, 2, 4))
     assert np.log2(abs(a - b).max() / abs(b - c).max()) == pytest.approx(order, abs=0.2)
 
@@ -35,8 +36,8 @@ def test_order_of_convergence(method, order, dt):
 def test_values_proved_by_cyranka_and_wanner():
     spectrum = evolve(PI_MODEL, WAVE, 1.002 * 16 / np.pi**2, 1e-3).spectrum.real
     assert spectrum[[2, 6]] == pytest.approx([0.26497777, -0.01062654], abs=1e-8)
-    for method, dt in (("etdrk4", 0.02), ("eyre", None)):
-        steady = evolve(PI_MODEL, WAVE, 40 if dt else 1e4, dt, method)
+    for method, dt in (("etdrk4", 0.02), ("eyre", 0.2)):
+        steady = evolve(PI_MODEL, WAVE, 40, dt, method)
         assert steady.spectrum[2].real == pytest.approx(0.34843848, abs=1e-8)
         assert PI_MODEL.energy(steady) == pytest.approx(0.229365895105, abs=1e-11)
 
