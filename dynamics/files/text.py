@@ -15,7 +15,8 @@ from dynamics.transforms import Array
 __all__ = ["read_text"]
 
 MAX_BYTES = 100 * 2**20
-COMMENT = re.compile(r"(#|%|!|//).*")
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a bad value and no comment.
+COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|(?<!\S)(%|!|//)).*")
 DECIMAL_COMMA = re.compile(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d+)?")
 SPELLING = str.maketrans("dD−,", "ee-.")
 BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")  # Fortran drops the letter from 1.0E-100
@@ -40,7 +41,7 @@ def read_text(path: Path, variable: str | None) -> Contents:
     if not kept:
         raise InputError("it holds no numbers")
     split = _splitter([text for _, text in kept[len(kept) // 2 :][:50]])
-    header, rows = _without_titles([(number, split(text)) for number, text in kept])
+    header, rows = _without_remarks(*_without_titles([(number, split(text)) for number, text in kept]))
     check_count((len(rows), len(rows[0][1])))
     table = np.array([_numbers(row, len(rows[0][1]), rows[0][0]) for row in rows])
     return _interpreted(table, header, variable)
@@ -96,12 +97,29 @@ def _without_titles(rows: list[Row]) -> tuple[list[str], list[Row]]:
     for start, (_, cells) in enumerate(rows):
         numbers = sum(_number(cell) is not None for cell in cells)
         counting = [_number(cell) for cell in cells] in ([*range(width)], [*range(1, width + 1)]) and width > 3
-        labelled = len(cells) == width > 3 and not cells[0]
+        labelled = len(cells) == width > 3 and not cells[0] and _evenly_spaced(cells[1:])
         # A row of data with one bad cell is an error to report, not a title to skip.
         if (numbers == len(cells) or numbers > max(len(cells), width) / 2) and not (counting or labelled):
             return header, rows[start:]
         header = cells if len(cells) == width else header
     raise InputError("it holds no rows of numbers")
+
+
+def _evenly_spaced(cells: list[str]) -> bool:
+    steps = np.diff(np.array([_number(cell) for cell in cells], dtype=float))
+    return bool(steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-3))
+
+
+def _without_remarks(header: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """Columns of words beside named coordinates are left out."""
+    if "x" not in (name.lower() for name in header):
+        return header, rows
+    words = {i for i in range(len(header)) if all(i >= len(c) or _number(c[i]) is None for _, c in rows[:100])}
+
+    def kept(cells: list[str]) -> list[str]:
+        return [cell for i, cell in enumerate(cells) if i not in words]
+
+    return kept(header), [(line, kept(cells)) for line, cells in rows]
 
 
 def _numbers(row: Row, width: int, first_line: int) -> Array:
@@ -130,6 +148,8 @@ def _interpreted(table: Array, header: list[str], variable: str | None) -> Conte
         table, header, names = table[:, 1:], header[1:], names[1:]  # row labels, as from a data frame
     if named := [names.index(axis) for axis in "xyz" if axis in names]:
         others = [i for i in range(len(names)) if i not in named and variable in (None, header[i])]
+        if len(named) == len(names):
+            raise InputError("it has columns of coordinates, but none of values")
         if len(others) != 1:
             columns = ", ".join(name for i, name in enumerate(header) if i not in named)
             raise InputError(f"choose one of its columns of values ({columns}) with --variable (variable=)")

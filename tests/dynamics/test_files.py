@@ -64,6 +64,7 @@ WITH_BOX = {
     "mat 7.3": lambda path: matlab73(path, u=U, L=LENGTHS),
     "hdf5": hdf5,
     "columns": plain("x,y,u\n" + text(COLUMNS)),
+    "columns with remarks": plain("x,y,u,note\n" + text(COLUMNS).replace("\n", ",checked\n")),
     "shuffled columns": plain(text(np.random.default_rng(0).permutation(COLUMNS), " ")),
     "own": lambda path: write_field(path, Field(U, LENGTHS)),
 }
@@ -115,6 +116,8 @@ def huge(path):
         (plain("1,2,x,4,5.5\n1,2,3,4,5.5\n"), "line 1, column 3"),
         (plain(text(U) + "1,2\n"), "line 17 has 2 values"),
         (plain("x,y,u\n" + text(COLUMNS[1:])), "do not fill"),
+        (plain("#N/A,2.5,3,4,5\n" + text(U[:, :5])), "line 1, column 1"),
+        (plain(",2.5,3,4,5\n" + text(U[:, :5])), "line 1, column 1"),
         (plain(""), "no numbers"),
         (huge, "past the limit"),
     ],
