@@ -5,7 +5,7 @@ import importlib
 import os
 
 QUICK = ("track", "grid", "krylov", "descent", "classifier")
-LONG = ("annealing", "paper_claims")
+LONG = ("annealing", "bratu", "paper_claims")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides of every pair get one thread

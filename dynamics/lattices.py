@@ -60,9 +60,9 @@ class Modes:
         vectors = basis @ self.reciprocal
         return Modes(self.mean, np.linalg.cholesky(vectors @ vectors.T), multiples[keep], self.coefficients[keep])
 
-    def field(self) -> Field:
-        """The field on the smallest fast grid that holds every mode."""
-        shape = tuple(fast_size(2 * n + 2) for n in abs(self.indices).max(axis=0))
+    def field(self, oversampling: float = 1.0) -> Field:
+        """The field on the smallest fast grid that holds every mode, or on a finer one."""
+        shape = tuple(fast_size(oversampling * (2 * n + 2)) for n in abs(self.indices).max(axis=0))
         transform = transform_for(shape)
         spectrum = np.zeros_like(transform.spectrum)
         half = self.indices[:, -1] >= 0

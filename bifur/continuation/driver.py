@@ -1,7 +1,7 @@
-"""The one continuation driver: it loops a stepper in each direction and assembles the branch."""
+"""The one continuation driver: it loops a stepper from each end of a branch."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,12 +10,13 @@ from bifur.continuation.corrector import Corrector
 from bifur.continuation.monitors import Finding, Folds, Monitor
 from bifur.continuation.problem import Problem
 from bifur.continuation.results import Branch, Point, StopReason
+from bifur.continuation.revisiting import SAME, ClosedLoop, distance
 from bifur.continuation.settings import Settings
 from bifur.continuation.starting import start_point
 from bifur.continuation.stepper import Stepper
 from dynamics.errors import InputError
 
-__all__ = ["Progress", "checked_bounds", "follow_problem", "trace"]
+__all__ = ["Progress", "checked_bounds", "follow_problem", "grow", "keep_partial", "trace"]
 
 #: Called after each step with the name of the branch and its newest point.
 Progress = Callable[[str, Point], None]
@@ -35,6 +36,13 @@ def checked_bounds(bounds: tuple[float, float], start: float, name: str) -> tupl
     return lower, upper
 
 
+def keep_partial(error: BaseException, result: object) -> None:
+    """Hand what was computed to whoever catches an exception."""
+    if not hasattr(error, "partial"):
+        error.add_note("What was computed so far is this exception's `partial`; at a prompt, sys.last_value.partial.")
+    error.__dict__["partial"] = result
+
+
 def follow_problem(
     problem: Problem,
     u0: ArrayLike,
@@ -52,19 +60,9 @@ def follow_problem(
     """
     bounds = checked_bounds(bounds, p0, problem.parameter_name)
     corrector = Corrector(problem, settings)
-    guess = np.append(np.asarray(u0, dtype=float), p0)
-    start = start_point(corrector, guess)
+    start = start_point(corrector, np.append(np.asarray(u0, dtype=float), p0))
     folds = [] if any(isinstance(monitor, Folds) for monitor in events) else [Folds()]
     return trace(corrector, start, bounds, [*folds, *events], name=name, progress=progress)
-
-
-@dataclass
-class _Half:
-    """The points on one side of the start, outward, each with the events on it and their brackets."""
-
-    points: list[Point]
-    marks: list[tuple[int, Finding, tuple[float, float]]] = field(default_factory=list)
-    stop_reason: StopReason = StopReason.STEP_LIMIT
 
 
 def trace(
@@ -77,34 +75,72 @@ def trace(
     progress: Progress | None = None,
 ) -> Branch:
     """Follow the branch both ways from a point that is on it."""
-    start = corrector.measured(start)
-    halves = _Half([start.reversed()]), _Half([start])
-    for half in reversed(halves):
-        _walk(Stepper(corrector, half.points[0], bounds, monitors), half, name, progress)
-    return _joined(corrector, *halves, name)
+    problem, unfinished = corrector.problem, (StopReason.INTERRUPTED, StopReason.INTERRUPTED)
+    points = [Stepper(corrector, start, bounds, monitors).measured(start)]
+    branch = Branch(name, points, [], unfinished, 0, problem.parameter_name, problem.shape, corrector.work)
+    grow(corrector, branch, bounds, monitors, progress=progress)
+    return branch
 
 
-def _walk(stepper: Stepper, half: _Half, name: str, progress: Progress | None) -> None:
-    for _ in range(stepper.settings.max_steps):
+def grow(
+    corrector: Corrector,
+    branch: Branch,
+    bounds: tuple[float, float],
+    monitors: Sequence[Monitor],
+    *,
+    progress: Progress | None = None,
+) -> None:
+    """Add to each end of a branch that can go on. It is whole after every step, so an exception loses nothing."""
+    try:
+        for side in (-1, 0):
+            if branch.stop_reasons[side] == StopReason.BOUND or branch.stop_reasons[side].failed:
+                _walk(corrector, branch, side, bounds, monitors, progress)
+    except BaseException as error:
+        keep_partial(error, branch)
+        raise
+
+
+def _walk(
+    corrector: Corrector,
+    branch: Branch,
+    side: int,
+    bounds: tuple[float, float],
+    monitors: Sequence[Monitor],
+    progress: Progress | None,
+) -> None:
+    def outward(point: Point) -> Point:
+        return point if side else point.reversed()
+
+    def append(point: Point) -> int:
+        if point.x is not branch.points[side].x:
+            branch.insert(len(branch) if side else 0, outward(stepper.measured(point)))
+        return side % len(branch)
+
+    def stop(reason: StopReason) -> None:
+        first, last = (reason, reason) if reason == StopReason.CLOSED_LOOP else branch.stop_reasons
+        branch.stop_reasons = (first, reason) if side else (reason, last)
+
+    loop = ClosedLoop(outward(branch.points[-1 - side]))
+    stepper = Stepper(corrector, outward(branch.points[side]), bounds, [*monitors, loop])
+    stop(StopReason.INTERRUPTED)
+    for _ in range(corrector.settings.max_steps):
         if stepper.stop_reason or not (step := stepper.step()):
             break
-        for finding in step.findings:
-            if finding.point.x is not half.points[-1].x:
-                half.points.append(stepper.corrector.measured(finding.point))
-            half.marks.append((len(half.points) - 1, finding, step.bracket))
-        if step.end.x is not half.points[-1].x:
-            half.points.append(step.end)
+        for found in step.findings:
+            if found.kind and not _is_known(corrector, branch, found):
+                branch.mark(found.kind, append(found.point), step.bracket, found.name, found.details)
+        append(step.end)
         if progress:
-            progress(name, step.end)
-    half.stop_reason = stepper.stop_reason or StopReason.STEP_LIMIT
+            progress(branch.name, step.end)
+    stop(stepper.stop_reason or StopReason.STEP_LIMIT)
 
 
-def _joined(corrector: Corrector, backward: _Half, forward: _Half, name: str) -> Branch:
-    seed, problem = len(backward.points) - 1, corrector.problem
-    points = [point.reversed() for point in backward.points[:0:-1]] + forward.points
-    reasons = backward.stop_reason, forward.stop_reason
-    branch = Branch(name, points, [], reasons, seed, problem.parameter_name, problem.shape, corrector.work)
-    for sign, half in ((-1, backward), (1, forward)):
-        for distance, found, bracket in half.marks:
-            branch.mark(found.kind, seed + sign * distance, bracket, found.name, found.details)
-    return branch
+def _is_known(corrector: Corrector, branch: Branch, found: Finding) -> bool:
+    """An event on the end of a step, such as the start, can show from both sides."""
+
+    def same(point: Point) -> bool:
+        there, here = (replace(p, x=p.x + 1e-3 * p.tangent) for p in (point, found.point))
+        beyond = min(distance(corrector, there.x, x) for x in (here.x, 2 * found.point.x - here.x))
+        return distance(corrector, point.x, found.point.x) < SAME / 4 and beyond < 1e-4
+
+    return any(same(branch.points[e.index]) for e in branch.events if (e.kind, e.name) == (found.kind, found.name))

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from bifur.continuation.results import Array, EventKind, Point
+from bifur.continuation.results import Array, EventKind, Point, StopReason
 from bifur.continuation.segment import Segment
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError"]
+__all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError", "changes_sign"]
+
+VERTICAL = 2e-9  # a scaled dp/ds this small at both ends of a step has no sign
 
 
 class StepTooLongError(ConvergenceError):
@@ -20,13 +22,13 @@ class StepTooLongError(ConvergenceError):
 
 @dataclass(frozen=True)
 class Finding:
-    """An event at the position `s` of a segment."""
+    """An event at the position `s` of a segment. One of no kind is not recorded; one with `stop` ends the branch."""
 
-    kind: EventKind
+    kind: EventKind | None
     s: float
     point: Point
     name: str = ""
-    terminal: bool = False
+    stop: StopReason | None = None
     details: dict[str, Any] = field(default_factory=dict)
 
 
@@ -37,31 +39,50 @@ class Monitor(ABC):
     def scan(self, segment: Segment) -> list[Finding]:
         """The events with 0 < s ≤ 1."""
 
+    def measures(self, point: Point) -> dict[str, float]:
+        """Numbers to record at each point."""
+        return {}
+
+    def step_limit(self, point: Point) -> float:
+        """The longest step from a point that will not hide an event."""
+        return np.inf
+
 
 def changes_sign(before: float, after: float) -> bool:
     """Whether a zero lies in a step, counting its end but not its start."""
     return before < 0 <= after or before > 0 >= after
 
 
-@dataclass(frozen=True)
 class Folds(Monitor):
-    """Points at which the branch turns back in p. If `terminal`, the first one on either side ends it."""
+    """Points at which the branch turns back in p, recorded as `kind`. If `terminal`, the first one ends it."""
 
-    terminal: bool = False
+    def __init__(self, kind: EventKind | None = EventKind.FOLD, terminal: bool = False) -> None:
+        self.kind, self.stop = kind, StopReason.EVENT if terminal else None
 
     def scan(self, segment: Segment) -> list[Finding]:
+        if not self.turns(segment):
+            return []
+        s = segment.locate(lambda point: point.tangent[-1])
+        point = segment.at(s)
+        kernel = point.tangent[:-1] / np.linalg.norm(point.tangent[:-1])
+        shape = segment.corrector.problem.shape
+        details = {"kernel": (kernel if shape is None else kernel.reshape(shape))[None]}
+        return [Finding(self.kind, s, point, stop=self.stop, details=details)]
+
+    def turns(self, segment: Segment) -> bool:
+        """Whether the branch turns once in a segment. A step that may hold two turns is refused."""
         before, after = (float(segment.velocity(point)[-1]) for point in (segment.start, segment.end))
+        if max(abs(before), abs(after)) < VERTICAL * segment.length * segment.scale[-1]:
+            return False
         if changes_sign(before, after):
-            s = segment.locate(lambda point: point.tangent[-1])
-            return [Finding(EventKind.FOLD, s, segment.at(s), terminal=self.terminal)]
+            return True
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
         t = np.linspace(0, 1, 21)
-        rise = segment.chord[-1]
-        slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (rise - (before + after) / 2)
+        slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (segment.chord[-1] - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
         if (np.sign(before) * slope).min() < -noise:
             raise StepTooLongError("two folds may lie within one step")
-        return []
+        return False
 
 
 @dataclass(frozen=True)
@@ -82,4 +103,4 @@ class Condition(Monitor):
         if not changes_sign(test(segment.start), test(segment.end)):
             return []
         s = segment.locate(test)
-        return [Finding(EventKind.USER, s, segment.at(s), self.name, self.terminal)]
+        return [Finding(EventKind.USER, s, segment.at(s), self.name, StopReason.EVENT if self.terminal else None)]

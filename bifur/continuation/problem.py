@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,22 @@ Operator = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Jacobian:
-    """The derivative of F at one point. `preconditioner` approximates the inverse of `product`."""
+    """The derivative of F at one point. `preconditioner` approximates the inverse of `product`.
+
+    With a dense or sparse `matrix`, systems are factorised, and F_u = matrix + U Vᵀ for `update` = (U, V).
+    `mass` is M in M du/dt = F.
+    """
 
     product: Operator
     by_parameter: Array
     preconditioner: Operator | None = None
+    matrix: Any = None
+    update: tuple[Array, Array] | None = None
+    mass: Any = None
+
+    def weigh(self, vectors: Any) -> Any:
+        """M times a vector, or times columns."""
+        return vectors if self.mass is None else self.mass @ vectors
 
     def apply(self, change: Array) -> Array:
         """The change of F for a change of x = (u, p)."""
@@ -47,6 +59,10 @@ class Problem(ABC):
         The default measures u by its root mean square, so that step counts do not grow with the grid.
         """
         return np.append(np.full(len(u), np.sqrt(len(u))), 1.0)
+
+    def identity(self, x: Array) -> Array:
+        """Scaled coordinates in which two x = (u, p) are the same solution if they are close."""
+        return x / self.scale(x[:-1], float(x[-1]))
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
         """Numbers to record at each point."""

@@ -1,13 +1,29 @@
 """What a continuation returns: points, events and branches."""
 
+import os
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Array", "Branch", "Event", "EventKind", "Point", "StopReason", "Work"]
+from bifur.continuation.display import html_table
+
+__all__ = [
+    "Array",
+    "Branch",
+    "Criticality",
+    "Event",
+    "EventKind",
+    "NormalForm",
+    "Point",
+    "StopReason",
+    "Work",
+    "events_html",
+    "write",
+]
 
 Array = NDArray[np.floating]
 
@@ -19,7 +35,25 @@ class EventKind(StrEnum):
     BRANCH_POINT = "branch_point"
     HOPF = "hopf"
     STABILITY_CHANGE = "stability_change"
+    CUSP = "cusp"
+    BOGDANOV_TAKENS = "bogdanov_takens"
     USER = "user"
+
+
+class NormalForm(StrEnum):
+    """The type of a simple branch point or Hopf point."""
+
+    TRANSCRITICAL = "transcritical"
+    PITCHFORK = "pitchfork"
+    HOPF = "hopf"
+
+
+class Criticality(StrEnum):
+    """Whether what is born is stable to the critical mode. If the cubic term vanishes, it is `degenerate`."""
+
+    SUPERCRITICAL = "supercritical"
+    SUBCRITICAL = "subcritical"
+    DEGENERATE = "degenerate"
 
 
 class StopReason(StrEnum):
@@ -27,7 +61,9 @@ class StopReason(StrEnum):
 
     BOUND = "bound"
     EVENT = "event"
+    CLOSED_LOOP = "closed loop"
     # Ends that a problem recognises for itself
+    DIVERGES = "diverges"
     UNIFORM_STATE = "uniform state"
     FIRST_SHELL_DIES = "first shell dies"
     PERIOD_DIVERGES = "period diverges"
@@ -36,6 +72,7 @@ class StopReason(StrEnum):
     NO_CONVERGENCE = "no convergence"
     NOT_FINITE = "not finite"
     RESOLUTION_LIMIT = "resolution limit"
+    INTERRUPTED = "interrupted"
 
     @property
     def failed(self) -> bool:
@@ -48,6 +85,7 @@ _FAILURES = {
     StopReason.NO_CONVERGENCE,
     StopReason.NOT_FINITE,
     StopReason.RESOLUTION_LIMIT,
+    StopReason.INTERRUPTED,
 }
 
 
@@ -86,6 +124,48 @@ class Event:
     bracket: tuple[float, float]
     name: str = ""
     details: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def kernel(self) -> Any:
+        """The critical eigenvectors, of shape (dimension, *state). They are complex at a Hopf point."""
+        return self.details.get("kernel")
+
+    @property
+    def frequency(self) -> float | None:
+        """The angular frequency at a Hopf point."""
+        return self.details.get("frequency")
+
+    @property
+    def normal_form(self) -> NormalForm | None:
+        """The type of a branch point or Hopf point whose kernel has one dimension."""
+        return NormalForm(self.details["normal_form"]) if "normal_form" in self.details else None
+
+    @property
+    def criticality(self) -> Criticality | None:
+        """Of a pitchfork or a Hopf point."""
+        return Criticality(self.details["criticality"]) if "criticality" in self.details else None
+
+    @property
+    def description(self) -> str:
+        """What is known beyond the kind, in a few words."""
+        words = [self.name, " ".join(filter(None, (self.criticality, self.normal_form)))]
+        if self.kernel is not None and len(self.kernel) > 1:
+            words.append(f"kernel of dimension {len(self.kernel)}")
+        if self.frequency is not None:
+            words.append(f"frequency {self.frequency:.9g}")
+        return ", ".join(filter(None, words))
+
+
+def events_html(caption: str, events: list[Event]) -> str:
+    """A table of events for a notebook."""
+    rows = [(e.branch, e.kind, f"{e.parameter:.10g}", e.description) for e in events]
+    return html_table(caption, ("branch", "event", "parameter", ""), rows)
+
+
+@singledispatch
+def write(result: object, path: "str | os.PathLike[str]") -> None:
+    """Store a result. The store is a layer above this one, and registers itself here."""
+    raise TypeError(f"{type(result).__name__} cannot be stored")
 
 
 @dataclass
@@ -128,6 +208,9 @@ class Branch:
             f"{len(self.events)} events, stopped by {self.stop_reasons[0]} and {self.stop_reasons[1]}>"
         )
 
+    def _repr_html_(self) -> str:
+        return events_html(repr(self)[1:-1], self.events)
+
     @property
     def parameters(self) -> Array:
         """p at each point."""
@@ -146,6 +229,11 @@ class Branch:
         return {name: np.array([point.measures.get(name, np.nan) for point in self.points]) for name in names}
 
     @property
+    def stable(self) -> NDArray[np.bool_]:
+        """Whether each point is known to have no growing mode. The measure `unstable` is NaN where unknown."""
+        return self.measures.get("unstable", np.full(len(self), np.nan)) == 0
+
+    @property
     def complete(self) -> bool:
         """Whether both ends are true ends, and not failures."""
         return not any(reason.failed for reason in self.stop_reasons)
@@ -155,11 +243,15 @@ class Branch:
         u = self.points[index].u
         return u if self.shape is None else u.reshape(self.shape)
 
+    def save(self, path: "str | os.PathLike[str]") -> None:
+        """Store the branch as a graph of one branch, so that `bifur.load(path).branches[0]` gives it back."""
+        write(self, path)
+
     def insert(self, index: int, point: Point) -> None:
         """Put a further point of the curve before the one at `index`."""
         self.points.insert(index, point)
         self.seed += index <= self.seed
-        self.events = [replace(event, index=event.index + (index <= event.index)) for event in self.events]
+        self.events = [replace(e, index=e.index + 1) if index <= e.index else e for e in self.events]
 
     def mark(
         self,

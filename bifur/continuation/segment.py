@@ -1,7 +1,7 @@
 """The stretch of a branch between two of its points, on which anything can be solved for."""
 
 import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,6 +11,9 @@ from bifur.continuation.results import Array, Point
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Segment"]
+
+ANCHOR_DISTANCE = 1.5e-3
+CLOSE = 1e-5
 
 
 class Segment:
@@ -46,8 +49,37 @@ class Segment:
         slope = (b.x - a.x) / width
         bend_a, bend_b = self.velocity(a) - slope, self.velocity(b) - slope
         x = a.x + width * t * (slope + (1 - t) * ((1 - t) * bend_a - t * bend_b))
+        velocity = (1 - t) * self.velocity(a) + t * self.velocity(b)
         # Between close points the slope of their chord is mostly rounding, so the tangents alone are used.
-        return x, (1 - t) * self.velocity(a) + t * self.velocity(b)
+        if width * self.length > CLOSE:
+            velocity -= 3 * t * (1 - t) * (bend_a + bend_b)
+        return x, velocity
+
+    def interpolated(self, s: float) -> Point:
+        """The point of the interpolant at s. Near an `anchor` it is on the branch to the solver's tolerance."""
+        if s in self._known:
+            return self._known[s]
+        x, velocity = self.interpolate(s)
+        return Point(x, velocity / np.linalg.norm(velocity / self.scale))
+
+    @property
+    def margin(self) -> float:
+        """The distance in s at which Newton's method is safe from a singular point, and a cubic still exact."""
+        return min(ANCHOR_DISTANCE / self.length, 0.25)
+
+    def anchor(self, places: Sequence[float]) -> None:
+        """Solve for points a `margin` to either side of each place, but none much nearer to any."""
+        for s in sorted(place + side * self.margin for place in places for side in (-1, 1)):
+            if 0 < s < 1 and min(abs(s - other) for other in (*places, *self._known)) > 0.3 * self.margin:
+                point = self.at(s)
+                if self._advance(point.tangent) * self.length < 0.8:
+                    raise ConvergenceError("a point within a step is on another branch")
+
+    def turning_point(self) -> float:
+        """The s at which the interpolant turns back in p, which it must."""
+        from scipy.optimize import brentq
+
+        return float(brentq(lambda s: self.interpolate(s)[1][-1], 0.0, 1.0, xtol=1e-14))
 
     def at(self, s: float) -> Point:
         """The point of the branch at s."""

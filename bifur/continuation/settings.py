@@ -27,6 +27,8 @@ class Settings:
     #: Krylov iterations in one solve, and between restarts.
     max_krylov: int = 1000
     restart: int = 200
+    #: How many eigenvalues near zero to start with, where not all are computed. More are added as needed.
+    eigenvalues: int = 16
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -15,6 +15,7 @@ __all__ = ["Step", "Stepper"]
 
 MAX_GROWTH = 2.0
 SHRINK = 0.4
+LEVEL = 1e-7
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,16 @@ class Stepper:
         self.stop_reason: StopReason | None = None
         self._length = self.settings.step
         self._curvature = np.zeros_like(start.x)
-        slope = start.tangent[-1]
-        if (start.parameter <= bounds[0] and slope < 0) or (start.parameter >= bounds[1] and slope > 0):
+        # At a fold on a bound, both directions may lead inside.
+        slope = start.tangent[-1] / corrector.scale(start.x)[-1]
+        if (start.parameter <= bounds[0] and slope < -LEVEL) or (start.parameter >= bounds[1] and slope > LEVEL):
             self.stop_reason = StopReason.BOUND
 
     def step(self) -> Step | None:
         """Take one step, as long a one as succeeds. Returns None if none does."""
         while True:
-            self._length = min(self._length, self.settings.max_step, self.problem.step_limit(self.point))
+            limits = [source.step_limit(self.point) for source in self.monitors]
+            self._length = min(self._length, self.settings.max_step, self.problem.step_limit(self.point), *limits)
             try:
                 return self._attempt()
             except ConvergenceError as error:
@@ -59,6 +62,15 @@ class Stepper:
                 if self.stop_reason:
                     return None
 
+    def measured(self, point: Point) -> Point:
+        """A point with the measures of the problem and of the monitors."""
+        if point is self.point and point.measures:
+            return point
+        point = self.corrector.measured(point)
+        for monitor in self.monitors:
+            point.measures.update(monitor.measures(point))
+        return point
+
     def _attempt(self) -> Step:
         corrector = self.corrector
         start = corrector.resized(self.point, self.problem.resolution(self.point.u, self.point.parameter))
@@ -70,7 +82,7 @@ class Stepper:
         findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=lambda f: f.s)
         findings, end, reason = self._cut(segment, findings)
 
-        end = corrector.measured(end)
+        end = self.measured(end)
         self.stop_reason = reason or self.problem.stop_reason(self.point, end)
         self.point = end
         self._curvature = (segment.end.tangent - segment.start.tangent) / segment.length
@@ -112,10 +124,11 @@ class Stepper:
         lower, upper = self.bounds
         inside = 0.0
         for count, (s, point) in enumerate([*((f.s, f.point) for f in findings), (1.0, segment.end)]):
-            if not lower <= point.parameter <= upper:
+            slack = self.settings.tolerance * segment.scale[-1] * (count < len(findings))
+            if not lower - slack <= point.parameter <= upper + slack:
                 bound = lower if point.parameter < lower else upper
-                return findings[:count], segment.at_parameter(bound, inside, s), StopReason.BOUND
-            if count < len(findings) and findings[count].terminal:
-                return findings[: count + 1], point, StopReason.EVENT
+                return findings[:count], segment.at_parameter(bound, inside, min(s, 1.0)), StopReason.BOUND
+            if count < len(findings) and findings[count].stop:
+                return findings[: count + 1], point, findings[count].stop
             inside = s
         return findings, segment.end, StopReason.BOUND if segment.end.parameter in self.bounds else None

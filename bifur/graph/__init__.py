@@ -1,5 +1,6 @@
 """The branch graph, its store and its exports."""
 
+from bifur.graph.exploring import explore, extend
 from bifur.graph.export import export_csv, export_graphml
 from bifur.graph.model import BranchGraph
 from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
@@ -12,7 +13,9 @@ __all__ = [
     "PhaseRange",
     "StoreError",
     "Verdict",
+    "explore",
     "export_csv",
     "export_graphml",
+    "extend",
     "load",
 ]

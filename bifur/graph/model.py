@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from bifur.continuation import Branch, Event, Point
+from bifur.continuation.display import html_table
+from bifur.continuation.results import events_html, write
 from bifur.graph.records import CrossCheck, Crossing, PhaseRange
 from bifur.version import __version__
 from dynamics.atomic import PathLike
@@ -33,6 +35,15 @@ class BranchGraph:
     def __repr__(self) -> str:
         return (
             f"<BranchGraph: {len(self.branches)} branches, {len(self.events)} events, {len(self.crossings)} crossings>"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [(b.name, len(b), *b.stop_reasons) for b in self.branches]
+        crossings = [("/".join(c.phases), f"{c.m:.10f}", f"{c.error:.1e}", c.ground_state) for c in self.crossings]
+        return (
+            html_table(repr(self)[1:-1], ("branch", "points", "first end", "last end"), rows)
+            + events_html("Events", self.events)
+            + (html_table("Crossings", ("phases", "m", "error", "ground state"), crossings) if crossings else "")
         )
 
     @property
@@ -67,8 +78,12 @@ class BranchGraph:
         raise InputError(f"there is no branch {str(name)!r}; the graph has {known}")
 
     def add(self, branch: Branch) -> None:
-        """Add a branch, and note each end at which it was cut short."""
+        """Add a branch."""
         self.branches.append(branch)
+        self.note_failures(branch)
+
+    def note_failures(self, branch: Branch) -> None:
+        """Note each end at which a branch was cut short."""
         for side in (0, -1):
             if (reason := branch.stop_reasons[side]).failed:
                 place = f"{branch.parameter_name} = {branch.points[side].parameter:.6g}"
@@ -84,6 +99,4 @@ class BranchGraph:
 
     def save(self, path: PathLike) -> None:
         """Write the graph to one HDF5 file, which appears whole or not at all. `bifur.load` reads it."""
-        from bifur.graph.store import save
-
-        save(self, path)
+        write(self, path)

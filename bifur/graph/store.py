@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bifur.continuation import Branch, EventKind, Point, StopReason
-from bifur.continuation.results import Work
+from bifur.continuation.results import Work, write
 from bifur.graph.model import BranchGraph
 from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
 from dynamics.atomic import PathLike, atomic_path
@@ -26,6 +26,14 @@ class StoreError(InputError):
     """A file is not a store that this version can read."""
 
 
+@write.register
+def _save_branch(branch: Branch, path: PathLike) -> None:
+    graph = BranchGraph()
+    graph.add(branch)
+    save(graph, path)
+
+
+@write.register
 def save(graph: BranchGraph, path: PathLike) -> None:
     """Write a graph atomically."""
     import h5py

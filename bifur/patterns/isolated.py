@@ -17,13 +17,14 @@ from bifur.patterns.problem import CellProblem
 from dynamics import ConvergenceError, Field, Model
 from dynamics.cells import Cell, RadialSpace, descend
 
-__all__ = ["isolated_limit"]
+__all__ = ["ball_at", "isolated_limit"]
 
 #: u − m against the distance from the centre
 Profile = Callable[[Array], Array]
 
 RADIUS_GROWTH = 1.35
 MAX_BALLS = 10
+LARGE_RADIUS = 12.0  # tails decay at a rate above 1/√2, so the surface then shifts m by less than 1e-8
 RUN_UP = 2e-3  # each search starts this far below the last m, where the energy is surely negative
 SETTLED = 2e-7
 #: A fold and a crossing can lie at a period beyond the branch's end, but then they are this near the limit.
@@ -32,12 +33,10 @@ UNSEEN_INTERACTION = 2e-9
 
 def isolated_limit(arm: Arm, uniform: Arm) -> Crossing:
     """The limit that an arm tends to as its period diverges."""
-    field = pattern_field(arm.branch, -1)
-    profile, radius = _central_profile(field), field.lengths[0]
-    cutoff = arm.points[-1].measures["wavenumber"] * min(field.shape) / 5  # roughly that of the cell
+    dim, profile, radius, cutoff = _last_feature(arm)
     m, changes = arm.upper, []
     for _ in range(MAX_BALLS):
-        problem, point, profile = _solve_in_ball(arm.model, field.dim, radius, cutoff, profile, m)
+        problem, point, profile = _solve_in_ball(arm.model, dim, radius, cutoff, profile, m)
         changes.append(abs(point.parameter - m))
         m, radius = point.parameter, RADIUS_GROWTH * radius
         if (remaining := _remaining(changes[1:])) < SETTLED:
@@ -49,6 +48,20 @@ def isolated_limit(arm: Arm, uniform: Arm) -> Crossing:
     m += shift
     points = (uniform.record(uniform.solve(m)),)
     return Crossing((arm.name, uniform.name), m, arm.model.uniform_energy(m), error, limit=True, points=points)
+
+
+def ball_at(arm: Arm, m: float) -> tuple[Cell, Array]:
+    """The isolated pattern of zero energy near m, in a ball that is large enough at any γ."""
+    dim, profile, radius, cutoff = _last_feature(arm)
+    problem, point, _ = _solve_in_ball(arm.model, dim, max(radius, LARGE_RADIUS), cutoff, profile, m)
+    return problem.cell, point.u
+
+
+def _last_feature(arm: Arm) -> tuple[int, Profile, float, float]:
+    """The dimension, profile, spacing and rough cutoff of the pattern at the end of an arm."""
+    field = pattern_field(arm.branch, -1)
+    cutoff = arm.points[-1].measures["wavenumber"] * min(field.shape) / 5
+    return field.dim, _central_profile(field), field.lengths[0], cutoff
 
 
 def _remaining(changes: list[float]) -> float:

@@ -4,8 +4,10 @@ from pathlib import Path
 
 from bifur.graph import BranchGraph, export_csv, export_graphml
 from bifur.graph.export import CSV_FILES
+from bifur.report.diagram import plot
 from bifur.report.energy_figure import save_energy_figure
-from bifur.report.style import figure_files
+from bifur.report.style import figure_files, paper_figure
+from bifur.report.summary import is_pattern_graph
 
 __all__ = ["STORE_FILE", "VIEW_FILES", "write_views"]
 
@@ -19,4 +21,8 @@ def write_views(graph: BranchGraph, folder: Path) -> None:
     """Write the exports and the figure."""
     export_csv(graph, folder)
     export_graphml(graph, folder / GRAPHML_FILE)
-    save_energy_figure(graph, folder / FIGURE)
+    if is_pattern_graph(graph):
+        save_energy_figure(graph, folder / FIGURE)
+    else:
+        with paper_figure(folder / FIGURE, height=4, width=5.5) as figure:
+            plot(graph, figure.subplots())

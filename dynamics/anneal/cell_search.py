@@ -20,7 +20,8 @@ SCREENING_TOLERANCE = 1e-4
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
 FINAL_TOLERANCE = 1e-9
-POLISH = 500
+POLISH = 200
+OVERSAMPLING = 1.4
 FINAL_TAIL = 3e-6
 
 
@@ -68,6 +69,7 @@ class RefineCell:
         if run.cell and not is_flat(run.model, run.cell) and not run.notes:
             cell = relax_cell(run.model, run.cell, FINAL_TOLERANCE, FINAL_TAIL)
             # Truncation leaves a residual in the modes beyond the cutoff, which descent on the grid removes.
-            run.cell = descend_in_box(run.model, Modes.of(cell).field(), POLISH)[0]
+            # The grid has room to spare, or it would pin the pattern, and descent would chase that.
+            run.cell = descend_in_box(run.model, Modes.of(cell).field(OVERSAMPLING), POLISH)[0]
             run.notes["done"] = 1
             yield run.cell

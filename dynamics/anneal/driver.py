@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynamics.anneal.minimisers import STEADY
+from dynamics.anneal.minimisers import steady_level
 from dynamics.anneal.run import Record, Run, Stage
 from dynamics.anneal.schedules import default_length, fast_schedule
 from dynamics.anneal.starts import BandNoise, WhiteNoise
@@ -29,21 +29,17 @@ Observer = Callable[[Run], None]
 class AnnealResult:
     """The end of a run. `field` is its relaxed cell if it has one, and otherwise the lowest field of its box.
 
-    `residual` is the root mean square of u_t in `field`.
+    `residual` is the root mean square of u_t in `field`. Unless that has `converged`, `energy` is only an upper bound.
     """
 
     pattern: Phase
     energy: float
     box_energy: float
     residual: float
+    converged: bool
     field: Field
     box: Field
     history: list[Record] = dataclasses.field(repr=False)
-
-    @property
-    def converged(self) -> bool:
-        """Whether `field` is steady. If not, its energy is only an upper bound."""
-        return self.residual < STEADY
 
 
 def empty_box(
@@ -117,6 +113,6 @@ def finish(
     doubt = 30 * tail(box) ** 2 * box.values.var() + 1e-12
     in_cell = run.cell and model.excess_energy(run.cell) <= model.excess_energy(box) + doubt
     final = extruded(run.cell, box.dim) if run.cell and in_cell else box
-    return AnnealResult(
-        classifier(final), model.energy(final), model.energy(box), residual(model, final), final, box, run.history
-    )
+    rate = residual(model, final)
+    energies = model.energy(final), model.energy(box)
+    return AnnealResult(classifier(final), *energies, rate, rate < steady_level(model, final), final, box, run.history)

@@ -13,17 +13,24 @@ from dynamics.cells.relaxing import is_flat
 from dynamics.fields import Field
 from dynamics.models import Model
 
-__all__ = ["STEADY", "Descend", "ResizeBox", "descend_in_box"]
+__all__ = ["STEADY", "Descend", "ResizeBox", "descend_in_box", "steady_level"]
 
 #: A field is steady if the root mean square of u_t is below this.
 STEADY = 1e-8
 MAX_RESIZE = 0.7  # in log L
 
 
+def steady_level(model: Model, field: Field) -> float:
+    """The residual below which a field is steady: `STEADY`, or rounding's own on a grid so fine that it is more."""
+    rates = field.grid.wavenumbers**2 * model.symbol_on(field.grid)
+    return max(STEADY, 2 * np.finfo(float).eps * float(np.sqrt((rates**2).mean())))
+
+
 def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, bool]:
     """The field after some iterations of descent on its own grid, and whether it is steady."""
+    level = steady_level(model, field)
     for _, energy in itertools.islice(descent_steps(*box_cell(model, field), field.mean), iterations + 1):
-        if steady := bool(np.linalg.norm(energy.wavenumbers**2 * energy.gradient) < STEADY / 4):
+        if steady := bool(np.linalg.norm(energy.wavenumbers**2 * energy.gradient) < level / 4):
             break
     return Field(field.mean + energy.deviation, cell=field.cell), steady
 

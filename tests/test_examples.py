@@ -1,0 +1,56 @@
+import re
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+from amplitude import THRESHOLDS
+from examples import amplitude_ode, bratu_2d, brusselator, lorenz, snaking
+
+
+def values(result, kind):
+    return [event.parameter for event in result.events if event.kind == kind]
+
+
+def test_bratu_extrapolates_to_the_published_fold():
+    folds = [values(bratu_2d.solve(n), "fold")[0] for n in (31, 63, 127)]
+    assert (folds[0] - 20 * folds[1] + 64 * folds[2]) / 45 == pytest.approx(6.808124423, abs=1e-7)
+
+
+def test_lorenz():
+    graph = lorenz.solve()
+    assert values(graph, "branch_point") + values(graph, "hopf") == pytest.approx([1, 470 / 19, 470 / 19], abs=1e-8)
+
+
+def test_brusselator_follows_its_dispersion_relation():
+    graph = brusselator.solve()
+    k2 = (16 * np.sin(np.pi * np.arange(1, 40) / 80)) ** 2
+    turing = 1 + k2 + 4 * (1 + k2) / (8 * k2)
+    assert values(graph.branches[0], "branch_point") == pytest.approx(sorted(turing[turing < 5.2]), abs=1e-8)
+    assert values(graph.branches[0], "hopf") == pytest.approx([5], abs=1e-8)
+    assert graph.complete and len(graph.branches) > 2
+
+
+def test_snaking_folds_line_up():
+    branch = snaking.solve()
+    folds = values(branch, "fold")
+    assert branch.complete and len(folds) == len(branch.events) - 1 >= 5
+    assert folds[-2:] == pytest.approx(folds[-4:-2], abs=1e-3) and abs(folds[-1] - folds[-2]) > 0.04
+
+
+def test_exploring_the_amplitude_ode_finds_the_thresholds():
+    graph = amplitude_ode.solve()
+    found = {(str(e.kind), round(e.parameter, 8)) for e in graph.events}
+    kinds = {"spots_fold": "fold", "spots_uniform": "user"}
+    assert found == {(kinds.get(n, "branch_point"), round(b, 8)) for n, b in THRESHOLDS.items() if n != "stripes_spots"}
+    assert graph.complete and len(graph.branches) == 1 + 3 + 4 + 6
+
+
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/python.md", "README.md"])
+def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
+    blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / page).read_text(), re.DOTALL)
+    matplotlib.use("agg")
+    monkeypatch.chdir(tmp_path)
+    assert blocks
+    exec("\n".join(blocks), {})
