@@ -3,7 +3,13 @@
 from benchmarks.timing import process
 
 IMPORTS = "import h5py, matplotlib.figure, networkx, pyfftw, rich.table, scipy.interpolate, scipy.optimize"
-RUNS = ("--gamma 5 --no-anneal", "--gamma 20 --no-anneal", "--gamma 5")
+RUNS = (
+    "--gamma 5 --no-anneal",
+    "--gamma 20 --no-anneal",
+    "--gamma 5",
+    "--gamma 5 --no-anneal --stability",
+    "--gamma 20 --no-anneal --stability",
+)
 
 
 def main() -> None:

@@ -34,12 +34,16 @@ from bifur.graph import (
     load,
 )
 from bifur.patterns import (
+    BlochMode,
     Pattern,
+    Stability,
     annealed_seeds,
+    bloch_mode,
     cross_check,
     follow_boundary,
     follow_pattern,
     pattern_field,
+    pattern_stability,
     track_patterns,
 )
 from bifur.report.diagram import plot
@@ -48,6 +52,7 @@ from dynamics.errors import BifurError, ConvergenceError, InputError, Resolution
 
 __all__ = [
     "BifurError",
+    "BlochMode",
     "Branch",
     "BranchGraph",
     "Condition",
@@ -67,12 +72,14 @@ __all__ = [
     "ResolutionError",
     "Settings",
     "ShapeError",
+    "Stability",
     "StartError",
     "StopReason",
     "StoreError",
     "Verdict",
     "__version__",
     "annealed_seeds",
+    "bloch_mode",
     "cross_check",
     "deflate",
     "explore",
@@ -87,6 +94,7 @@ __all__ = [
     "follow_problem",
     "load",
     "pattern_field",
+    "pattern_stability",
     "plot",
     "track_patterns",
 ]

@@ -11,7 +11,7 @@ def solve():
         1.2,
         bounds=(0.05, 1.2),
         measures={"V": amplitude.lyapunov},
-        events={"V = 0": lambda x, beta: amplitude.lyapunov(x, beta) if x @ x > 0.1 else float(x.any())},
+        events={"V = 0": lambda x, beta: amplitude.lyapunov(x, beta) / (x @ x) if x.any() else 1.0},
         parameter_name="β",
     )
 

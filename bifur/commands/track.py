@@ -9,9 +9,10 @@ from bifur.commands.progress import branch_progress, progress_line, run_progress
 from bifur.commands.shell import COMPLETE, FAILED, present, whole
 from bifur.graph import BranchGraph
 from bifur.patterns import annealed_seeds, cross_check, track_patterns
+from bifur.patterns.catalog import PATTERNS, Pattern, find_pattern
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
-from dynamics import Field, InputError, Model
+from dynamics import Field, InputError, Model, Phase
 
 __all__ = ["configure", "run"]
 
@@ -28,6 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="amplitude|anneal|FILE",
         help="take the seeds from amplitude theory (default) or from annealed runs, or add a field of your own",
     )
+    parser.add_argument(
+        "--phases", nargs="+", metavar="PHASE", help=f"of {', '.join(PATTERNS)} (default: stripes spots)"
+    )
+    parser.add_argument(
+        "--stability", action="store_true", help="find where each phase is stable, and the mixed branch"
+    )
     parser.add_argument("--no-anneal", action="store_true", help="skip the annealed runs that check the branches")
     parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the annealed runs (default: 0)")
     add_field_options(parser, "the mean of --start FILE", "the sides of the box of --start FILE")
@@ -36,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Track, report, cross-check and store."""
-    model, fields = chosen_model(options), _own_fields(options)
+    model, patterns, fields = chosen_model(options), _patterns(options), _own_fields(options)
     if model.critical_mean == 0:
         graph = track_patterns(model)
         present(
@@ -44,7 +51,7 @@ def run(options: argparse.Namespace) -> int:
         )
         return COMPLETE
     with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES]) as folder:
-        graph = _track(model, fields, options)
+        graph = _track(model, patterns, fields, options)
         present(options, branch_tables(graph))
         graph.save(folder / STORE_FILE)
         tracked = len(graph.branches)
@@ -69,12 +76,24 @@ def _own_fields(options: argparse.Namespace) -> list[Field]:
     return []
 
 
-def _track(model: Model, fields: list[Field], options: argparse.Namespace) -> BranchGraph:
+def _patterns(options: argparse.Namespace) -> list[Pattern]:
+    if options.phases and options.start == "anneal":
+        raise InputError("--start anneal tracks whatever the runs find, so it takes no --phases")
+    names = dict.fromkeys(name for word in options.phases or ("stripes", "spots") for name in word.split(","))
+    return [] if options.start == "anneal" else [find_pattern(name) for name in names if name != Phase.UNIFORM]
+
+
+def _track(model: Model, patterns: list[Pattern], fields: list[Field], options: argparse.Namespace) -> BranchGraph:
     with progress_line() as status:
         if options.start == "anneal":
-            seeds = annealed_seeds(model, options.dim, options.seed, run_progress(status))
-            graph = track_patterns(model, (), fields=seeds, progress=branch_progress(status))
-        else:
-            graph = track_patterns(model, fields=fields, progress=branch_progress(status))
-    graph.settings.update(start=options.start, anneal=not options.no_anneal, seed=options.seed, dim=options.dim)
+            fields = annealed_seeds(model, options.dim, options.seed, run_progress(status))
+        graph = track_patterns(
+            model,
+            patterns,
+            fields=fields,
+            stability=options.stability,
+            dim=options.dim,
+            progress=branch_progress(status),
+        )
+    graph.settings.update(start=options.start, anneal=not options.no_anneal, seed=options.seed)
     return graph

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -109,10 +110,14 @@ def follow_event(
         start = start_point(corrector, system.guess(event))
     except ConvergenceError as error:
         raise StartError(f"the {event.kind} is not one of f at {names[1]} = {q0:g} ({error})") from None
-    edges = [Condition("bound", lambda z, _, p=p: z[-1] - p, terminal=True) for p in p_bounds or ()]
+    edges = [Condition("bound", partial(_beyond, p), terminal=True) for p in p_bounds or ()]
     monitors = [Folds(kind=None), *_monitors(system), *edges]
     curve = trace(corrector, start, system.bounds, monitors, name=f"{event.kind} curve", progress=chosen.progress)
     return _reduced(curve, event.state.shape, names[0])
+
+
+def _beyond(bound: float, z: Array, q: float) -> float:
+    return float(z[-1] - bound)
 
 
 def _reduced(curve: Branch, shape: tuple[int, ...], name: str) -> Branch:
@@ -147,7 +152,7 @@ def follow_crossing(
     `states` and p0 are guesses for the crossing at q0. The result's `parameters` are q, its states stack the
     two solutions, and it has the measures `other_parameter` for p, and `energy`.
     """
-    pair = real_array(states, "the two states")
+    pair = real_array(np.array(states), "the two states")
 
     def split(z: Array) -> tuple[Array, Array, float]:
         a, b = z[:-1].reshape(pair.shape)

@@ -88,11 +88,12 @@ def grow(
     bounds: tuple[float, float],
     monitors: Sequence[Monitor],
     *,
+    sides: Sequence[int] = (-1, 0),
     progress: Progress | None = None,
 ) -> None:
     """Add to each end of a branch that can go on. It is whole after every step, so an exception loses nothing."""
     try:
-        for side in (-1, 0):
+        for side in sides:
             if branch.stop_reasons[side] == StopReason.BOUND or branch.stop_reasons[side].failed:
                 _walk(corrector, branch, side, bounds, monitors, progress)
     except BaseException as error:

@@ -102,5 +102,5 @@ class Condition(Monitor):
 
         if not changes_sign(test(segment.start), test(segment.end)):
             return []
-        s = segment.locate(test)
-        return [Finding(EventKind.USER, s, segment.at(s), self.name, StopReason.EVENT if self.terminal else None)]
+        s, point = segment.locate_safely(test)
+        return [Finding(EventKind.USER, s, point, self.name, StopReason.EVENT if self.terminal else None)]

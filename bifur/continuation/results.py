@@ -63,6 +63,8 @@ class StopReason(StrEnum):
     EVENT = "event"
     CLOSED_LOOP = "closed loop"
     # Ends that a problem recognises for itself
+    UNSTABLE = "becomes unstable"
+    JOINS_BRANCH = "joins a branch"
     DIVERGES = "diverges"
     UNIFORM_STATE = "uniform state"
     FIRST_SHELL_DIES = "first shell dies"
@@ -151,6 +153,9 @@ class Event:
         words = [self.name, " ".join(filter(None, (self.criticality, self.normal_form)))]
         if self.kernel is not None and len(self.kernel) > 1:
             words.append(f"kernel of dimension {len(self.kernel)}")
+        if "wavevector" in self.details:
+            q = ", ".join(f"{abs(x):.4f}" for x in self.details["wavevector"])
+            words.append("long waves" if self.details["long_wave"] else f"Bloch vector ({q})")
         if self.frequency is not None:
             words.append(f"frequency {self.frequency:.9g}")
         return ", ".join(filter(None, words))

@@ -89,12 +89,25 @@ class Segment:
             self._known[s] = Point(x, self.corrector.tangent(x, velocity))
         return self._known[s]
 
-    def locate(self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0) -> float:
-        """The s at which `test` vanishes, to the solver's tolerance. It must change sign in between."""
+    def locate(
+        self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0, tolerance: float | None = None
+    ) -> float:
+        """The s at which `test` vanishes, by default to the solver's tolerance. It must change sign in between."""
         from scipy.optimize import brentq
 
-        xtol = self.corrector.settings.tolerance / self.length
+        xtol = (tolerance or self.corrector.settings.tolerance) / self.length
         return float(brentq(lambda s: test(self.at(s)), lower, upper, xtol=xtol))
+
+    def locate_safely(self, test: Callable[[Point], float]) -> tuple[float, Point]:
+        """A zero of a cheap `test` and its point, which may be a branch point, where Newton's method fails."""
+        from scipy.optimize import brentq
+
+        def zero() -> float:
+            return float(brentq(lambda s: test(self.interpolated(s)), 0.0, 1.0, xtol=1e-14))
+
+        self.anchor([zero()])
+        s = zero()
+        return s, self.interpolated(s)
 
     def at_parameter(self, p: float, lower: float = 0.0, upper: float = 1.0) -> Point:
         """The point at exactly this p, which the segment must pass between `lower` and `upper`."""

@@ -1,6 +1,7 @@
 """Points on the other branches through a branch point."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -13,6 +14,7 @@ __all__ = ["point_across", "points_around", "transverse_directions"]
 RADIUS = 0.01
 MAX_ITERATIONS = 30
 HELD_STEPS = 2
+SAME_HEADING = 0.01
 MAX_DISTANCE = 30  # in radii
 TRIALS = {2: 60, 3: 250}
 MOST_TRIALS = 800
@@ -67,12 +69,14 @@ def points_around(corrector: Corrector, point: Point, kernel: Array, bounds: tup
     basis = transverse_directions(corrector, point, kernel)
     count = TRIALS.get(len(basis), MOST_TRIALS)
     mixes = np.array([[1.0], [-1.0]]) if len(basis) == 1 else np.random.default_rng(0).normal(size=(count, len(basis)))
+    seen: list[Array] = []
     for mix in mixes:
         for radius in (RADIUS, RADIUS / 10):
             x = point_across(corrector, point, unit(mix @ basis), radius, basis)
             if x is not None and bounds[0] <= x[-1] <= bounds[1]:
-                try:
-                    yield Point(x, corrector.tangent(x, x - point.x))
-                except ConvergenceError:
-                    continue
+                heading = unit((x - point.x) / corrector.scale(point.x))
+                if all(np.linalg.norm(heading - other) > SAME_HEADING for other in seen):
+                    seen.append(heading)
+                    with suppress(ConvergenceError):
+                        yield Point(x, corrector.tangent(x, x - point.x))
                 break

@@ -1,5 +1,6 @@
 """The branch graph."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -82,9 +83,9 @@ class BranchGraph:
         self.branches.append(branch)
         self.note_failures(branch)
 
-    def note_failures(self, branch: Branch) -> None:
+    def note_failures(self, branch: Branch, sides: Iterable[int] = (0, -1)) -> None:
         """Note each end at which a branch was cut short."""
-        for side in (0, -1):
+        for side in sides:
             if (reason := branch.stop_reasons[side]).failed:
                 place = f"{branch.parameter_name} = {branch.points[side].parameter:.6g}"
                 self.failures.append(f"{branch.name}: cut short at {place} ({reason})")

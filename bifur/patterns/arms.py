@@ -8,12 +8,13 @@ import numpy as np
 from bifur.continuation import Branch, EventKind, Point, StopReason
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.segment import Segment
+from bifur.graph import BranchGraph
 from bifur.patterns.following import SETTINGS, branch_problem
 from bifur.patterns.problem import CellProblem
 from bifur.patterns.uniform import uniform_measures
 from dynamics import Model, Phase
 
-__all__ = ["Arm", "first_arm", "refined_excess"]
+__all__ = ["Arm", "compared_arms", "first_arm", "refined_excess"]
 
 
 def first_arm(branch: Branch) -> slice:
@@ -83,5 +84,15 @@ class Arm:
         while points[index].parameter < point.parameter:
             index += 1
         if points[index].parameter != point.parameter:
+            if "unstable" in points[index].measures:
+                point.measures["unstable"] = float(
+                    np.max([p.measures["unstable"] for p in points[index - 1 : index + 1]])
+                )
             self.branch.insert(index, point)
         return points[index]
+
+
+def compared_arms(model: Model, graph: BranchGraph) -> list[Arm]:
+    """The arms whose energies are compared, with the uniform state last."""
+    branches = [branch for branch in graph.branches if len(branch) > 1 and branch.attributes.get("compared", True)]
+    return sorted((Arm(model, branch) for branch in branches), key=lambda arm: arm.name == Phase.UNIFORM)

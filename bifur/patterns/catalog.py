@@ -1,18 +1,19 @@
 """Patterns as data: a lattice, symmetry operations and a first shell of modes."""
 
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
+from bifur.continuation import Branch
 from dynamics import InputError, Phase
 from dynamics.cells import FourierSpace, Operation
 from dynamics.cells.symmetry import Indices
 from dynamics.grids import dual_basis
 from dynamics.transforms import Spectrum
 
-__all__ = ["PATTERNS", "SPOTS", "SQUARES", "STRIPES", "Pattern", "find_pattern"]
+__all__ = ["PATTERNS", "SPOTS", "SQUARES", "STRIPES", "Pattern", "branch_pattern", "find_pattern"]
 
 
 @dataclass(frozen=True)
@@ -45,15 +46,18 @@ class Pattern:
         reciprocal = dual_basis(np.array(self.lattice, dtype=float))
         return FourierSpace(reciprocal / np.linalg.norm(self.first_shell @ reciprocal), self.operations, self.pinned)
 
-    def first_shell_modes(self) -> tuple[Indices, Spectrum]:
-        """The Miller indices and the coefficients of the symmetric function that holds the first shell."""
-        self.space.count(2)
-        stars = self.space.stars
-        owners = stars.owner[(stars.index == self.first_shell).all(axis=1)]
+    @cached_property
+    def first_function(self) -> int:
+        """The number of the symmetric function that holds the first shell."""
+        owners = self.space.stars.owner[(self.space.stars.index == self.first_shell).all(axis=1)]
         if not len(owners):
             raise InputError(f"the symmetry of {self.name} forbids its first shell {self.first_shell}")
-        own = stars.owner == owners.min()
-        return stars.index[own], stars.coefficient[own]
+        return int(owners.min())
+
+    def first_shell_modes(self) -> tuple[Indices, Spectrum]:
+        """The Miller indices and the coefficients of that function."""
+        own = self.space.stars.owner == self.first_function
+        return self.space.stars.index[own], self.space.stars.coefficient[own]
 
     def to_json(self) -> dict[str, Any]:
         """The pattern as data for a store."""
@@ -66,8 +70,13 @@ class Pattern:
         pattern = cls(
             data["name"], _tuples(data["lattice"]), operations, _tuples(data["first_shell"]), _tuples(data["pinned"])
         )
-        # A known pattern has its stars at hand already.
-        return next((known for known in PATTERNS.values() if known == pattern), pattern)
+        return _shared(pattern)
+
+
+@lru_cache(maxsize=32)
+def _shared(pattern: Pattern) -> Pattern:
+    """The first of equal patterns, which has its stars at hand already."""
+    return next((known for known in PATTERNS.values() if known == pattern), pattern)
 
 
 def _tuples(data: Any) -> Any:
@@ -100,3 +109,10 @@ def find_pattern(pattern: str | Pattern) -> Pattern:
     if pattern not in PATTERNS:
         raise InputError(f"unknown pattern {pattern!r}; the known ones are {', '.join(PATTERNS)}")
     return PATTERNS[pattern]
+
+
+def branch_pattern(branch: Branch) -> Pattern:
+    """The pattern of a branch, which may come from a store."""
+    if "pattern" not in branch.attributes:
+        raise InputError(f"the branch {str(branch.name)!r} is not a branch of patterns")
+    return Pattern.from_json(branch.attributes["pattern"])

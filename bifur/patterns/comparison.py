@@ -7,9 +7,9 @@ from dataclasses import replace
 import amplitude
 from bifur.continuation import Branch, EventKind, StopReason
 from bifur.graph import BranchGraph, Crossing, PhaseRange
-from bifur.patterns.arms import Arm
+from bifur.patterns.arms import Arm, compared_arms
+from bifur.patterns.catalog import branch_pattern
 from bifur.patterns.crossings import find_crossings
-from bifur.patterns.following import branch_pattern
 from bifur.patterns.isolated import isolated_limit
 from dynamics import ConvergenceError, Model, Phase
 
@@ -25,7 +25,7 @@ PREDICTIONS: dict[tuple[str, str], float] = {
 
 def compare(model: Model, graph: BranchGraph, new: Sequence[Branch]) -> None:
     """Add the crossings of the `new` branches of a graph, and redo its ranges. Failures are noted in it."""
-    arms = sorted((Arm(model, b) for b in graph.branches if len(b) > 1), key=lambda arm: arm.name == Phase.UNIFORM)
+    arms = compared_arms(model, graph)
     crossings = list(graph.crossings)
     for first, second in itertools.combinations(arms, 2):
         if first.branch in new or second.branch in new:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bifur.continuation.results import Array
 from bifur.graph import Crossing
 from bifur.patterns.arms import Arm
 from bifur.patterns.following import SETTINGS
@@ -26,10 +27,19 @@ def find_crossings(first: Arm, second: Arm) -> list[Crossing]:
     means, gap = means[apart], gap[apart]
     crossings = []
     for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
+        # Far-apart patterns differ by less than the splines' error, so a change of sign is confirmed by solving.
+        around = means[[max(i - 1, 0), min(i + 2, len(means) - 1)]]
+        if not any(_crosses(first, second, pair) for pair in (means[i : i + 2], around)):
+            continue
         start = means[i] + (means[i + 1] - means[i]) * gap[i] / (gap[i] - gap[i + 1])
         before, after = (first, second) if gap[i] < 0 else (second, first)
         crossings.append(_solve(before, after, float(start), (lower, upper)))
     return crossings
+
+
+def _crosses(first: Arm, second: Arm, means: Array) -> bool:
+    before, after = (first.solve(m).measures["excess"] - second.solve(m).measures["excess"] for m in means)
+    return before * after < 0
 
 
 def _solve(before: Arm, after: Arm, m: float, limits: tuple[float, float]) -> Crossing:

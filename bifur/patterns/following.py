@@ -10,14 +10,15 @@ from bifur.continuation import Branch, Point, Settings, StopReason, follow_probl
 from bifur.continuation.driver import Progress, checked_bounds
 from bifur.continuation.monitors import Monitor
 from bifur.continuation.results import Array
-from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, find_pattern
+from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, branch_pattern, find_pattern
 from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
+from bifur.patterns.stability import BlochStability
 from bifur.patterns.uniform import uniform_measures
 from dynamics import ConvergenceError, Field, InputError, Model
 from dynamics.cells import Cell, descend
 from dynamics.lattices import Modes
 
-__all__ = ["SETTINGS", "branch_pattern", "branch_problem", "follow_pattern", "follow_state", "pattern_field"]
+__all__ = ["SETTINGS", "branch_problem", "describe", "follow_pattern", "follow_state", "pattern_field"]
 
 #: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
 SAFE_BETA = 0.6
@@ -32,6 +33,8 @@ def follow_pattern(
     bounds: tuple[float, float],
     wavenumber: float | None = None,
     *,
+    stability: bool = False,
+    dim: int = 2,
     harmonics: float = 0,
     events: Sequence[Monitor] = (),
     settings: Settings = SETTINGS,
@@ -43,6 +46,8 @@ def follow_pattern(
     ----------
     pattern : "stripes", "spots" or a `Pattern`
     wavenumber : |k| of the first shell, or None to keep the period at its optimum
+    stability : whether to find where it is stable, in a space of `dim` dimensions. That adds the measure
+        `unstable` (0, 1, or NaN where unknown) and `stability_change` events.
     harmonics : the least resolution, as a multiple of the wavenumber; more is added where it is needed
     events : further events to locate, such as a `Condition`
 
@@ -55,14 +60,15 @@ def follow_pattern(
         raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every m")
     if wavenumber is not None and not 0 < wavenumber < math.inf:
         raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
-    problem = PatternProblem(Cell(model, pattern.space, wavenumber, min_cutoff=harmonics))
+    problem = PatternProblem(Cell(model, pattern.space, wavenumber, min_cutoff=harmonics), pattern)
+    if stability:
+        events = [*events, BlochStability(model, pattern, wavenumber, dim)]
     state = _state_at(problem, pattern, float(m), settings)
-    return follow_state(problem, pattern, state, m, bounds, events=events, settings=settings, progress=progress)
+    return follow_state(problem, state, m, bounds, events=events, settings=settings, progress=progress)
 
 
 def follow_state(
     problem: PatternProblem,
-    pattern: Pattern,
     state: Array,
     m: float,
     bounds: tuple[float, float],
@@ -73,10 +79,15 @@ def follow_state(
     progress: Progress | None = None,
 ) -> Branch:
     """Follow a pattern from a state that is at hand."""
-    name = name or pattern.name
+    name = name or problem.pattern.name
     branch = follow_problem(problem, state, m, bounds, events=events, settings=settings, name=name, progress=progress)
-    branch.attributes.update(pattern=pattern.to_json(), wavenumber=problem.cell.wavenumber)
+    describe(branch, problem.pattern, problem.cell.wavenumber)
     return _joined_to_uniform(branch, problem, bounds)
+
+
+def describe(branch: Branch, pattern: Pattern, wavenumber: float | None) -> None:
+    """Record in a branch what is needed to read its states."""
+    branch.attributes.update(pattern=pattern.to_json(), wavenumber=wavenumber)
 
 
 def _onset(cell: Cell) -> float:
@@ -135,16 +146,10 @@ def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[fl
     return branch
 
 
-def branch_pattern(branch: Branch) -> Pattern:
-    """The pattern of a branch, which may come from a store."""
-    if "pattern" not in branch.attributes:
-        raise InputError(f"the branch {str(branch.name)!r} is not a branch of patterns")
-    return Pattern.from_json(branch.attributes["pattern"])
-
-
 def branch_problem(model: Model, branch: Branch) -> PatternProblem:
     """The problem that the points of a pattern's branch solve."""
-    return PatternProblem(Cell(model, branch_pattern(branch).space, branch.attributes["wavenumber"]))
+    pattern = branch_pattern(branch)
+    return PatternProblem(Cell(model, pattern.space, branch.attributes["wavenumber"]), pattern)
 
 
 def pattern_field(branch: Branch, index: int) -> Field:

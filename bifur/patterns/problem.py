@@ -4,6 +4,7 @@ import numpy as np
 
 from bifur.continuation import Jacobian, Point, Problem, StopReason
 from bifur.continuation.results import Array
+from bifur.patterns.catalog import Pattern
 from dynamics.cells.energy import Cell, CellEnergy
 
 __all__ = ["STALLED_SLOPE", "CellProblem", "PatternProblem"]
@@ -65,10 +66,13 @@ class CellProblem(Problem):
 class PatternProblem(CellProblem):
     """A cell of a lattice, with the ways in which its branch can end."""
 
+    def __init__(self, cell: Cell, pattern: Pattern) -> None:
+        super().__init__(cell)
+        self.pattern = pattern
+
     def first_shell(self, u: Array) -> float:
-        """The root mean square of the modes at the cell's wavenumber."""
-        on_shell = abs(self.cell.basis(u).radii - 1) < 1e-6
-        return float(np.linalg.norm(self.cell.split(u)[2][on_shell]))
+        """The root mean square of the first shell."""
+        return float(abs(u[self.cell.free + self.pattern.first_function]))
 
     def step_limit(self, point: Point) -> float:
         # The equations are singular where the first shell vanishes, so the branch may not step over that.

@@ -9,7 +9,7 @@ from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.results import Array
 from bifur.patterns.catalog import PATTERNS, Pattern
 from bifur.patterns.following import SETTINGS
-from bifur.patterns.problem import PatternProblem
+from bifur.patterns.problem import CellProblem
 from dynamics import ConvergenceError, Field, InputError, Model, classify
 from dynamics.cells import Cell
 from dynamics.cells.descent import distance_to_steady
@@ -57,7 +57,7 @@ def _settled(model: Model, field: Field) -> Field | None:
     if distance_to_steady(cell, energy) < NEARLY_STEADY * size:
         with suppress(ConvergenceError):
             guess = np.append(state, field.mean)
-            state = Corrector(PatternProblem(cell), SETTINGS).newton(guess, parameter_axis(guess), 0.2)[:-1]
+            state = Corrector(CellProblem(cell), SETTINGS).newton(guess, parameter_axis(guess), 0.2)[:-1]
             return Field(
                 field.mean + cell.at(state, field.mean).deviation, cell=pattern.space.lattice(*cell.split(state)[:2])
             )

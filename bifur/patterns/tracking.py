@@ -9,17 +9,19 @@ import numpy as np
 
 from bifur.continuation import Branch
 from bifur.continuation.corrector import Corrector
-from bifur.continuation.driver import Progress
-from bifur.continuation.monitors import Folds
+from bifur.continuation.driver import Progress, grow
+from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.results import Array
 from bifur.continuation.starting import start_point
 from bifur.graph import BranchGraph, PhaseRange
-from bifur.patterns.arms import Arm
+from bifur.patterns.arms import compared_arms
 from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, find_pattern
 from bifur.patterns.comparison import compare
-from bifur.patterns.following import SETTINGS, follow_pattern, follow_state
+from bifur.patterns.following import SETTINGS, branch_problem, follow_pattern, follow_state
+from bifur.patterns.mixed import add_mixed_branch
 from bifur.patterns.problem import PatternProblem
 from bifur.patterns.recognising import steady_pattern
+from bifur.patterns.stability import BlochStability
 from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.cells.energy import TAIL_TOLERANCE, Cell
@@ -36,9 +38,14 @@ def track_patterns(
     patterns: Sequence[str | Pattern] = (STRIPES, SPOTS),
     *,
     fields: Sequence[Field] = (),
+    stability: bool = False,
+    dim: int = 2,
     progress: Progress | None = None,
 ) -> BranchGraph:
     """The branches of the patterns, of further fields and of the uniform state for 0 ≤ m ≤ 1, with their crossings.
+
+    With `stability`, in a space of `dim` dimensions, patterns are followed into m < 0 as far as they stay stable,
+    and the mixed branch is added.
 
     A branch or crossing that fails does not raise: it is named in the graph's `failures`, and the rest is kept.
     """
@@ -48,10 +55,12 @@ def track_patterns(
         "parameters": model.parameters,
         "critical_mean": model.critical_mean,
         "patterns": [pattern.name for pattern in chosen],
+        "stability": stability,
+        "dim": dim,
         "continuation": asdict(SETTINGS),
         "tail_tolerance": TAIL_TOLERANCE,
     }
-    graph = BranchGraph([uniform_branch(model, BOUNDS)], settings=settings)
+    graph = BranchGraph([uniform_branch(model, BOUNDS, stability)], settings=settings)
     if model.critical_mean == 0:
         graph.ranges = [PhaseRange(Phase.UNIFORM, *BOUNDS)]
         return graph
@@ -62,12 +71,31 @@ def track_patterns(
             starts.append(_start_of(model, field))
     for pattern in chosen:
         with _noting_failure(graph, pattern.name):
-            graph.add(follow_pattern(model, pattern, SEED_BETA * model.critical_mean, BOUNDS, progress=progress))
+            m = SEED_BETA * model.critical_mean
+            graph.add(follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, progress=progress))
     for start in starts:
         with _noting_failure(graph, f"{start[0].name} from the starting field"):
             _add_start(model, graph, *start, progress)
     compare(model, graph, graph.branches)
+    if stability:
+        for branch in graph.branches[1:]:
+            _follow_while_stable(model, graph, branch, progress)
+        with _noting_failure(graph, Phase.MIXED):
+            add_mixed_branch(model, graph, dim, progress)
     return graph
+
+
+def _follow_while_stable(model: Model, graph: BranchGraph, branch: Branch, progress: Progress | None) -> None:
+    """Go on into m < 0, unless the pattern is its own mirror image there, as a level energy at m = 0 shows."""
+    first = branch.points[0]
+    if (
+        first.parameter == 0 == first.measures["unstable"]
+        and abs(first.measures["excess_slope"]) > 1e-6 * model.critical_mean**3
+    ):
+        problem = branch_problem(model, branch)
+        monitors = [Folds(), BlochStability(model, problem.pattern, None, graph.settings["dim"], terminal=True)]
+        grow(Corrector(problem, SETTINGS), branch, (-1.0, 1.0), monitors, sides=[0], progress=progress)
+        graph.note_failures(branch, sides=[0])
 
 
 @contextmanager
@@ -94,11 +122,11 @@ def _start_of(model: Model, field: Field) -> tuple[Pattern, Array, float]:
 def _add_start(
     model: Model, graph: BranchGraph, pattern: Pattern, state: Array, m: float, progress: Progress | None
 ) -> Branch | None:
-    problem = PatternProblem(Cell(model, pattern.space))
+    problem = PatternProblem(Cell(model, pattern.space), pattern)
     state = start_point(Corrector(problem, SETTINGS), np.append(state, m)).u
     excess = problem.energy(state, m).excess
-    for branch in graph.branches:
-        arm = Arm(model, branch)
+    for arm in compared_arms(model, graph):
+        branch = arm.branch
         if arm.covers(m) and math.isclose((point := arm.solve(m)).measures["excess"], excess, rel_tol=SAME_ENERGY):
             branch.seed = branch.points.index(arm.record(point))
             branch.attributes["seeded_by"] = "field"
@@ -108,8 +136,10 @@ def _add_start(
         name for name in (pattern.name, *(f"{pattern.name} {n + 2}" for n in range(len(taken)))) if name not in taken
     )
     # Past its first fold, a cell without symmetry snakes through endless rearrangements.
-    folds = Folds(terminal=not pattern.operations)
-    branch = follow_state(problem, pattern, state, m, BOUNDS, name=name, events=[folds], progress=progress)
+    events: list[Monitor] = [Folds(terminal=not pattern.operations)]
+    if graph.settings.get("stability"):
+        events.append(BlochStability(model, pattern, None, graph.settings["dim"]))
+    branch = follow_state(problem, state, m, BOUNDS, name=name, events=events, progress=progress)
     branch.attributes["seeded_by"] = "field"
     graph.add(branch)
     return branch

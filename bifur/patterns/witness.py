@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bifur.continuation.driver import Progress
 from bifur.graph import BranchGraph, CrossCheck, Verdict
-from bifur.patterns.arms import Arm
+from bifur.patterns.arms import compared_arms
 from bifur.patterns.comparison import compare
 from bifur.patterns.tracking import add_field
 from dynamics import BifurError, Field, Model, Phase
@@ -66,7 +66,7 @@ def _check_points(model: Model, graph: BranchGraph) -> list[float]:
 
 
 def _compared(model: Model, graph: BranchGraph, m: float, result: AnnealResult, seed: int) -> CrossCheck:
-    arms = (Arm(model, branch) for branch in graph.branches if len(branch) > 1)
+    arms = compared_arms(model, graph)
     arm = min((arm for arm in arms if arm.covers(m)), key=lambda arm: float(arm.estimate(m)))
     point = arm.record(arm.solve(m))
     gap = result.energy - point.measures["energy"]

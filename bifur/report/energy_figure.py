@@ -10,6 +10,7 @@ from bifur.continuation.results import Array
 from bifur.graph import BranchGraph, Verdict
 from bifur.patterns import pattern_field
 from bifur.patterns.arms import first_arm
+from bifur.report.diagram import EVENT_MARKERS, stretches
 from bifur.report.pictures import draw_field
 from bifur.report.style import literal, paper_figure, phase_colour
 from bifur.report.summary import model_title
@@ -48,14 +49,18 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
     branches = _patterned(graph)
     reach = [*(branch.parameters.max() for branch in branches), *(c.m for c in graph.crossings)]
     right = min(1.0, 1.14 * max(reach, default=1.0))
-    ax.axhline(0, color=phase_colour("uniform"), linewidth=1.0, label="uniform")
-    for branch in branches:
-        measures = branch.measures
-        _draw_measure(ax, branch, measures["excess"], measures["excess_slope"], label=literal(branch.name))
+    left = 1.25 * min(branch.parameters.min() for branch in graph.branches)
+    for branch in graph.branches:
+        _draw_measure(ax, branch, branch.measures["excess"], branch.measures["excess_slope"])
+        ax.plot([], [], color=phase_colour(branch.name), label=literal(branch.name))
     for span in graph.ranges:
         ax.axvspan(span.lower, span.upper, color=phase_colour(span.phase), alpha=0.08, linewidth=0)
-    ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
-    ax.plot([], [], "D", color="0.4", markersize=2.5, label="fold")
+    if graph.settings.get("stability"):
+        ax.plot([], [], "--", color="0.4", linewidth=0.9, label="unstable")
+        ax.plot([], [], "v", color="0.4", markersize=3, label="limit of stability")
+    else:
+        ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
+    ax.plot([], [], "D", color="0.4", markersize=3, label="fold")
     for number, crossing in enumerate(c for c in graph.crossings if c.ground_state):
         level = crossing.points[0].measures["excess"]
         ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
@@ -69,7 +74,7 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
             excess = [c.points[0].measures["excess"] + c.energy - c.branch_energy for c in checks]
             ax.plot([c.m for c in checks], excess, marker, markersize=5.5, markeredgewidth=0.9, label=label)
     ax.margins(y=0.09)
-    ax.set(xlim=(0, right), xlabel="mean m", ylabel="E − E(uniform)")
+    ax.set(xlim=(left, right), xlabel="mean m", ylabel="E − E(uniform)")
     ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=7.5, alignment="left")
 
 
@@ -87,16 +92,19 @@ def _smoothed(m: Array, values: Array, slopes: Array | None) -> tuple[Array, Arr
     return np.append(m[:-1, None] + t * run, m[-1]), np.append(curve, values[-1])
 
 
-def _draw_measure(
-    ax: Any, branch: Branch, values: Array, slopes: Array | None = None, label: str | None = None
-) -> None:
-    m, colour, arm = branch.parameters, phase_colour(branch.name), first_arm(branch)
+def _draw_measure(ax: Any, branch: Branch, values: Array, slopes: Array | None = None) -> None:
+    m, colour = branch.parameters, phase_colour(branch.name)
     x, y = _smoothed(m, values, slopes)
-    bold = slice(SMOOTHING * arm.start, SMOOTHING * (arm.stop - 1) + 1)
-    ax.plot(x, y, color=colour, linewidth=0.7, alpha=0.6)
-    ax.plot(x[bold], y[bold], color=colour, label=label)
-    folds = [event.index for event in branch.events if event.kind == EventKind.FOLD]
-    ax.plot(m[folds], values[folds], "D", color=colour, markersize=2.5)
+    if "unstable" in branch.measures:
+        runs = [(run, {"linestyle": line, "linewidth": 1.4 if line == "-" else 0.9}) for run, line in stretches(branch)]
+    else:
+        runs = [(slice(0, len(branch)), {"linewidth": 0.7, "alpha": 0.6}), (first_arm(branch), {})]
+    for run, style in runs:
+        part = slice(SMOOTHING * run.start, SMOOTHING * (run.stop - 1) + 1)
+        ax.plot(x[part], y[part], color=colour, **style)
+    for kind in (EventKind.FOLD, EventKind.STABILITY_CHANGE):
+        places = [event.index for event in branch.events if event.kind == kind]
+        ax.plot(m[places], values[places], EVENT_MARKERS[kind], color=colour, markersize=3)
 
 
 def _draw_pictures(figure: Any, graph: BranchGraph) -> None:

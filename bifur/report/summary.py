@@ -4,6 +4,7 @@ from typing import Any
 
 from bifur.continuation import Branch, Event, EventKind
 from bifur.graph import BranchGraph, Crossing, Verdict
+from bifur.report.stable_ranges import Interval, stable_ranges
 from bifur.report.tables import Table
 
 __all__ = ["branch_tables", "check_tables", "graph_json", "is_pattern_graph", "model_title", "parameters_text"]
@@ -43,6 +44,11 @@ def branch_tables(graph: BranchGraph) -> list[Table | str]:
             "Energy crossings",
             ("phases", "m", "error", "asymptotic", "energy", "note"),
             [_crossing_row(crossing) for crossing in graph.crossings],
+        ),
+        Table(
+            "Stability",
+            ("phase", "ground state", "metastable", "unknown"),
+            [(name, *map(_intervals, ranges.values())) for name, ranges in stable_ranges(graph).items()],
         ),
         Table("Folds and other events", ("branch", "event", parameter), _event_rows(graph.events)),
         Table(
@@ -85,12 +91,17 @@ def _crossing_row(crossing: Crossing) -> tuple[str, ...]:
     )
 
 
+def _intervals(intervals: list[Interval]) -> str:
+    return ", ".join(f"{lower:.6f} to {upper:.6f}" for lower, upper in intervals) or "-"
+
+
 def _event_rows(events: list[Event]) -> list[tuple[str, str, str]]:
     """One row for each kind of event on each branch, in the order of the branch."""
     values: dict[tuple[str, str], list[str]] = {}
     for event in events:
         label = event.name if event.kind == EventKind.USER else event.kind.replace("_", " ")
-        values.setdefault((event.branch, label), []).append(f"{event.parameter:.9g}")
+        note = f" ({event.description})" if event.description and event.kind != EventKind.USER else ""
+        values.setdefault((event.branch, label), []).append(f"{event.parameter:.9g}{note}")
     return [(branch, label, ", ".join(found)) for (branch, label), found in values.items()]
 
 
@@ -102,6 +113,12 @@ def _branch_row(branch: Branch) -> tuple[str, ...]:
     return (branch.name, str(len(branch)), *ends)
 
 
+def _bloch(event: Event) -> dict[str, Any]:
+    if "wavevector" not in event.details:
+        return {}
+    return {"wavevector": event.details["wavevector"].tolist(), "long_wave": event.details["long_wave"]}
+
+
 def graph_json(graph: BranchGraph) -> dict[str, Any]:
     """The result of `--json`."""
     parameter = graph.branches[0].parameter_name if graph.branches else "p"
@@ -110,7 +127,8 @@ def graph_json(graph: BranchGraph) -> dict[str, Any]:
     return {
         **graph.settings.get("parameters", {}),
         "crossings": [{key: getattr(crossing, key) for key in keys} for crossing in graph.crossings],
-        "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} for e in graph.events],
+        "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} | _bloch(e) for e in graph.events],
+        "stability": stable_ranges(graph),
         "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],
         "ranges": [{"phase": r.phase, "lower": r.lower, "upper": r.upper} for r in graph.ranges],
         "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],

@@ -13,10 +13,13 @@ class Basis(Protocol):
     The grid is fine enough that the average of the potential has no aliasing error.
     """
 
-    #: |k| of each function, in units of the cell's wavenumber.
-    radii: Array
-    #: d(radii²)/d(strain), of shape (strains, functions).
-    stretches: Array
+    @property
+    def radii(self) -> Array:
+        """|k| of each function, in units of the cell's wavenumber."""
+
+    @property
+    def stretches(self) -> Array:
+        """d(radii²)/d(strain), of shape (strains, functions)."""
 
     def synthesize(self, coefficients: Array) -> Array:
         """The grid values of a sum of basis functions."""

@@ -34,6 +34,7 @@ class FourierSpace:
         self.dim = len(reciprocal)
         self._group = generate_group(operations, self.dim)
         self._strains = invariant_strains(reciprocal, self._group)
+        self.rotations = [rotation for rotation, _ in self._group]
         self.strains = len(self._strains)
         self.max_cutoff = (MAX_GRID_POINTS * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
         self._cutoff = 2.0

@@ -1,0 +1,128 @@
+"""The stability of patterns against every perturbation of infinite space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bifur.continuation import Branch, EventKind, Point, StopReason
+from bifur.continuation.monitors import Finding, Monitor
+from bifur.continuation.results import Array
+from bifur.continuation.segment import Segment
+from bifur.continuation.spectrum import UnknownStabilityError
+from bifur.patterns.bloch import BlochMode, BlochOperator
+from bifur.patterns.catalog import Pattern, branch_pattern
+from bifur.patterns.zone import LONGEST, Margin, Zone
+from dynamics import ConvergenceError, Field, InputError, Model
+from dynamics.cells import Cell
+
+__all__ = ["BlochStability", "Stability", "bloch_mode", "pattern_stability"]
+
+#: A margin nearer to zero than this, in units of m*², has no certain sign. Truncation errs by about a tenth of it.
+UNCERTAIN = 2e-8
+
+
+def _zone(model: Model, pattern: Pattern, wavenumber: float | None, point: Point, dim: int) -> Zone:
+    cell = Cell(model, pattern.space, wavenumber)
+    energy = cell.at(point.u, point.parameter)
+    field = Field(point.parameter + energy.deviation, cell=pattern.space.lattice(*cell.split(point.u)[:2]))
+    operator = BlochOperator(model, field, float(energy.wavenumbers.max()), max(dim, pattern.dim))
+    return Zone(operator, pattern.space.rotations, free_period=wavenumber is None)
+
+
+def _branch_zone(model: Model, branch: Branch, index: int, dim: int) -> Zone:
+    pattern = branch_pattern(branch)
+    if not branch.points[index].measures["amplitude"]:
+        raise InputError("that point of the branch is the uniform state, which is stable for |m| > m*")
+    return _zone(model, pattern, branch.attributes["wavenumber"], branch.points[index], dim)
+
+
+@dataclass(frozen=True)
+class Stability:
+    """`stable` is None if it could not be decided. `mode` is the lowest over the Brillouin zone.
+
+    A stable pattern has none below its translations, and `mode` is then the one nearest to failing.
+    `long_wave` says that the limit q → 0 is the weakest point.
+    """
+
+    stable: bool | None
+    mode: BlochMode | None = None
+    long_wave: bool = False
+
+
+def pattern_stability(model: Model, branch: Branch, index: int, dim: int = 2) -> Stability:
+    """The stability of one point of a pattern's branch, in a space of `dim` dimensions."""
+    zone = _branch_zone(model, branch, index, dim)
+    try:
+        margin = zone.margin()
+        shortest = np.linalg.norm(zone.operator.reciprocal, axis=1).min()
+        length = LONGEST * shortest * min(1.0, 3 * model.amplitude_unit) if margin.long_wave else 1.0
+        mode = zone.operator.lowest(length * margin.wavevector)
+        if mode.eigenvalue < 0:
+            mode = zone.descend(mode, weighted=False)
+    except UnknownStabilityError:
+        return Stability(None)
+    certain = abs(margin.value) > UNCERTAIN * zone.operator.unit
+    return Stability(margin.value > 0 if certain else None, mode, margin.long_wave)
+
+
+def bloch_mode(model: Model, branch: Branch, index: int, wavevector: ArrayLike) -> BlochMode:
+    """The lowest mode of the Hessian at one Bloch vector, in the axes of `pattern_field`."""
+    q = np.array(wavevector, dtype=float).ravel()
+    operator = _branch_zone(model, branch, index, len(q)).operator
+    if len(q) != operator.waves.shape[1] or not np.isfinite(q).all():
+        raise InputError(f"the wave vector needs {operator.waves.shape[1]} finite entries")
+    try:
+        return operator.lowest(q)
+    except UnknownStabilityError as error:
+        raise ConvergenceError(str(error)) from None
+
+
+class BlochStability(Monitor):
+    """Records the measure `unstable` (0, 1 or NaN), and locates its changes. A `terminal` one ends the branch."""
+
+    def __init__(
+        self, model: Model, pattern: Pattern, wavenumber: float | None, dim: int, terminal: bool = False
+    ) -> None:
+        self._arguments, self._dim = (model, pattern, wavenumber), dim
+        self._stop = StopReason.UNSTABLE if terminal else None
+        self._noise = UNCERTAIN * model.amplitude_unit**2
+        self._recent: list[tuple[Array, float]] = []
+
+    def _margin(self, point: Point, enough: float = -np.inf) -> Margin:
+        return _zone(*self._arguments, point, self._dim).margin(enough)
+
+    def _unstable(self, point: Point) -> float:
+        known = point.measures.get("unstable", next((value for x, value in self._recent if x is point.x), None))
+        if known is None:
+            try:
+                margin = self._margin(point, -self._noise).value
+                known = float(margin < 0) if abs(margin) > self._noise else np.nan
+            except UnknownStabilityError:
+                known = np.nan
+            self._recent = [*self._recent[-3:], (point.x, known)]
+        return known
+
+    def measures(self, point: Point) -> dict[str, float]:
+        return {"unstable": self._unstable(point)}
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        if self._unstable(segment.start) + self._unstable(segment.end) != 1:
+            return []
+        margins: dict[Point, Margin] = {}
+
+        def test(point: Point) -> float:
+            margins[point] = margins.get(point) or self._margin(point)
+            # Just past a zero a modulus can run to a pole, which this keeps from slowing the search.
+            return float(np.arctan(margins[point].value / (self._noise / UNCERTAIN)))
+
+        try:
+            if test(segment.start) * test(segment.end) > 0:
+                return []
+            point = segment.at(s := segment.locate(test, tolerance=1e-9))
+            test(point)
+        except UnknownStabilityError:
+            return []
+        details = {"wavevector": margins[point].wavevector, "long_wave": margins[point].long_wave}
+        point = Point(point.x, point.tangent, {"unstable": 0.0})
+        return [Finding(EventKind.STABILITY_CHANGE, s, point, stop=self._stop, details=details)]
