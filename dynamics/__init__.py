@@ -1,10 +1,12 @@
 """Models, periodic fields, their gradient flow, and their files."""
 
+from dynamics.atomic import atomic_path
 from dynamics.classifying import classify, classify_by_angles
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
 from dynamics.fields import Field
 from dynamics.files import read_field, write_field
 from dynamics.models import Model, OhtaKawasaki
+from dynamics.peaks import radial_spectrum
 from dynamics.phases import Phase
 from dynamics.steppers import ResolutionWarning, evolve, residual
 
@@ -18,9 +20,11 @@ __all__ = [
     "Phase",
     "ResolutionError",
     "ResolutionWarning",
+    "atomic_path",
     "classify",
     "classify_by_angles",
     "evolve",
+    "radial_spectrum",
     "read_field",
     "residual",
     "write_field",

@@ -4,16 +4,29 @@ import importlib
 import sys
 from collections.abc import Sequence
 
-from bifur.commands.shell import Parser, guarded
+from bifur.commands.folders import add_output_options, check_same_settings, output_folder
+from bifur.commands.progress import progress_line
+from bifur.commands.shell import Parser, finite, guarded, present, whole
 from bifur.version import __version__
 
-__all__ = ["main", "run_command"]
+__all__ = [
+    "add_output_options",
+    "check_same_settings",
+    "finite",
+    "main",
+    "output_folder",
+    "present",
+    "progress_line",
+    "run_command",
+    "whole",
+]
 
 #: Each command's module, and its line in the help.
 COMMANDS = {
     "track": ("bifur.commands.track", "follow the patterns in m and report where their energies cross"),
     "anneal": ("bifur.commands.anneal", "anneal from random data towards the ground state at one m"),
     "show": ("bifur.commands.show", "print and redraw a stored branch graph"),
+    "study": ("studies.command", "run a study: crossings, asymptotics, phase-diagram, sweep or paper"),
     "amplitude": ("bifur.commands.amplitude", "derive the amplitude theory and draw it"),
 }
 

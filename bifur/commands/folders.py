@@ -2,16 +2,18 @@
 
 import argparse
 import itertools
+import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from dynamics import InputError
 
-__all__ = ["add_output_options", "output_folder"]
+__all__ = ["add_output_options", "check_same_settings", "output_folder"]
 
 
 class _TakenError(InputError):
@@ -42,6 +44,17 @@ def output_folder(options: argparse.Namespace, default: str, files: Sequence[str
                 continue
             yield folder
             return
+
+
+def check_same_settings(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
+    """Refuse to go on with a run under other settings."""
+    for name, value in json.loads(json.dumps(now)).items():
+        if before.get(name) != value:
+            option = f"--{name.replace('_', '-')}"
+            raise InputError(
+                f"{folder} holds a run with {option} {before.get(name)}, not {value}; "
+                "give the same settings, choose another --out, or start again with --force"
+            )
 
 
 def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> Path:

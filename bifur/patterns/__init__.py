@@ -1,5 +1,6 @@
 """Symmetric cells as continuation problems: their seeds, branches and crossings."""
 
+from bifur.patterns.arms import pattern_at
 from bifur.patterns.bloch import BlochMode
 from bifur.patterns.boundaries import follow_boundary
 from bifur.patterns.catalog import Pattern
@@ -17,6 +18,7 @@ __all__ = [
     "cross_check",
     "follow_boundary",
     "follow_pattern",
+    "pattern_at",
     "pattern_field",
     "pattern_stability",
     "track_patterns",

@@ -12,9 +12,9 @@ from bifur.graph import BranchGraph
 from bifur.patterns.following import SETTINGS, branch_problem
 from bifur.patterns.problem import CellProblem
 from bifur.patterns.uniform import uniform_measures
-from dynamics import Model, Phase
+from dynamics import InputError, Model, Phase
 
-__all__ = ["Arm", "compared_arms", "first_arm", "refined_excess"]
+__all__ = ["Arm", "compared_arms", "first_arm", "pattern_at", "refined_excess"]
 
 
 def first_arm(branch: Branch) -> slice:
@@ -96,3 +96,11 @@ def compared_arms(model: Model, graph: BranchGraph) -> list[Arm]:
     """The arms whose energies are compared, with the uniform state last."""
     branches = [branch for branch in graph.branches if len(branch) > 1 and branch.attributes.get("compared", True)]
     return sorted((Arm(model, branch) for branch in branches), key=lambda arm: arm.name == Phase.UNIFORM)
+
+
+def pattern_at(model: Model, branch: Branch, m: float) -> Point:
+    """The point of a pattern's branch at m, solved for, on the stretch between the seed's nearest folds."""
+    arm = Arm(model, branch)
+    if not arm.covers(m):
+        raise InputError(f"m = {m:g} is outside {arm.lower:.6g} to {arm.upper:.6g}, the range of {branch.name}")
+    return arm.solve(m)

@@ -11,6 +11,7 @@ from bifur.continuation.krylov import gmres
 from bifur.continuation.results import Array
 from bifur.continuation.spectrum import UnknownStabilityError
 from dynamics import Field, Model
+from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.lattices import Modes
 from dynamics.models import horner
 from dynamics.transforms import fast_size
@@ -20,6 +21,7 @@ __all__ = ["BlochMode", "BlochOperator"]
 SMALL = 240  # with so few plane waves, a direct solve is far quicker than iterating
 OVERSAMPLING = 1.25  # the aliasing that this leaves is of the order of the squared tail
 RESIDUAL = 3e-6  # of an eigenvector, in units of m*²; the eigenvalue errs by about its square
+RESPONSE = 1e-5
 MAX_ITERATIONS = 400
 NEARLY_ZERO = 1e-7  # stands in for k = 0, where a long-range symbol is infinite
 STIFFEST = 1e3  # a wave stiffer than the rest by this factor is as good as absent
@@ -43,10 +45,11 @@ class BlochMode:
 class BlochOperator:
     """For one cell of a pattern in `dim` dimensions. Wave vectors have one further entry if it varies in fewer."""
 
-    def __init__(self, model: Model, field: Field, cutoff: float, dim: int) -> None:
+    def __init__(self, model: Model, field: Field, cutoff: float, dim: int, residual: float = RESIDUAL) -> None:
         from scipy.fft import ifftn
 
         self.model, self.unit = model, model.amplitude_unit**2
+        self._given, self._residual = (field, cutoff, dim), residual
         modes = Modes.of(field)
         self.reciprocal = np.pad(modes.reciprocal, ((0, 0), (0, int(field.dim < dim))))
         reach = (cutoff * np.array(field.lengths) / (2 * np.pi) + 1e-6).astype(int)
@@ -68,6 +71,14 @@ class BlochOperator:
         #: Orthonormal columns that span the translations.
         self.translations = np.linalg.qr(moves)[0]
         self._matrix = self._multiply(np.eye(len(indices))) if len(indices) <= SMALL else None
+
+    def coarsened(self, error: float) -> "BlochOperator":
+        """A cheaper operator whose eigenvalues err by about `error`, in units of m*²."""
+        if self._matrix is not None:
+            return self
+        field, cutoff, dim = self._given
+        share = np.clip(np.log(error) / np.log(TAIL_TOLERANCE**2), 0.5, 1.0)
+        return BlochOperator(self.model, field, share * cutoff, dim, max(RESIDUAL, 0.3 * np.sqrt(error)))
 
     def _multiply(self, columns: Any) -> Any:
         """W″(u) times each column of coefficients."""
@@ -128,7 +139,7 @@ class BlochOperator:
         start = (
             np.column_stack([self.translations, extra]) if q.any() else extra[:, None].astype(self.translations.dtype)
         )
-        tolerance = RESIDUAL * self.unit
+        tolerance = self._residual * self.unit
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # convergence is checked below
             try:
@@ -167,13 +178,18 @@ class BlochOperator:
         direct += np.einsum("ij,na,n,nb->ijab", np.eye(len(origin)), moves.conj(), slope, moves, optimize=True)
         forces = np.einsum("ni,n,na->ian", self.waves, slope, moves)
         responses = np.array([[self._respond(product, diagonal, force) for force in row] for row in forces])
-        return direct / 2 - np.einsum("ian,jbn->ijab", forces.conj(), responses)
+        # With the remainders, the result is of second order in the error of the responses.
+        remainders = forces - product(responses.reshape(-1, len(k)).T).T.reshape(forces.shape)
+        relaxed = np.einsum("ian,jbn->ijab", forces.conj(), responses) + np.einsum(
+            "ian,jbn->ijab", responses.conj(), remainders
+        )
+        return direct / 2 - relaxed
 
     def _respond(self, product: Any, diagonal: Array, force: Any) -> Any:
         def operator(parts: Array) -> Array:
             return (product(parts.view(force.dtype)[:, None])[:, 0] / diagonal).view(float)
 
-        result = gmres(operator, (force / diagonal).view(float), 1e-10, 300, 900)
-        if not result.residual < 1e-8:
+        result = gmres(operator, (force / diagonal).view(float), RESPONSE * self.unit, 300, 900)
+        if not result.residual < 10 * RESPONSE * self.unit + 1e-9:
             raise UnknownStabilityError("the response of the pattern to a strain did not converge")
         return result.solution.view(force.dtype)

@@ -22,7 +22,9 @@ from dynamics.lattices import Modes
 
 __all__ = ["add_mixed_branch"]
 
-FIRST_STEP = 0.02
+FIRST_STEP = 0.03
+DEAD_SIDE = 0.02  # the side waves alone fix the shape of the cell, so it is lost long before they vanish
+ON_THE_EDGE = 1e-3
 SAME_MEAN = 1e-5  # in units of m*
 INVERSION = Operation(((-1, 0), (0, -1)))
 STRIPE, SIDE = (1, 0), (0, 1)
@@ -34,14 +36,15 @@ def add_mixed_branch(model: Model, graph: BranchGraph, dim: int, progress: Progr
     changes = [event for event in stripes.events if event.kind == EventKind.STABILITY_CHANGE] if stripes else []
     if not stripes or not changes or changes[0].details["long_wave"]:
         return
-    pattern, problem, origin, kernel = _cell_of_the_mode(model, stripes, changes[0])
+    problem, origin, kernel = _cell_of_the_mode(model, stripes, changes[0])
+    pattern = problem.pattern
     corrector = Corrector(problem, SETTINGS)
     direction = unit(np.append(kernel, 0.0) / corrector.scale(origin.x))
     if (x := point_across(corrector, origin, direction, FIRST_STEP)) is None:
         raise ConvergenceError(f"no branch was found beside the stripes at m = {origin.parameter:.6g}")
     start = corrector.resolved(Point(x, corrector.tangent(x, x - origin.x)))
     # With the Bloch vector on the edge of the zone, the cell is hexagonal when its three waves are equal.
-    meets = Condition("spots", lambda u, m: _size(problem, pattern, u, SIDE) - _size(problem, pattern, u, STRIPE), True)
+    meets = Condition("spots", lambda u, m: _size(problem, u, SIDE) - _size(problem, u, STRIPE), True)
     monitors = [Folds(), BlochStability(model, pattern, None, dim), meets]
     # The branch is ordered by growing m at its start.
     start, away = (start, -1) if start.tangent[-1] > 0 else (start.reversed(), 0)
@@ -58,38 +61,49 @@ def add_mixed_branch(model: Model, graph: BranchGraph, dim: int, progress: Progr
     if reasons[away] == StopReason.EVENT and (joint := _spots_limit(model, graph, mixed.points[away].parameter)):
         reasons[away] = StopReason.JOINS_BRANCH
         mixed.events = [event for event in mixed.events if event.kind != EventKind.USER]
+        mixed.points[away].measures["unstable"] = 0.0
         graph.join(joint, mixed.points[away])
     mixed.stop_reasons = reasons[0], reasons[1]
     graph.add(mixed)
 
 
-def _cell_of_the_mode(model: Model, stripes: Branch, event: Event) -> tuple[Pattern, PatternProblem, Point, Array]:
+def _cell_of_the_mode(model: Model, stripes: Branch, event: Event) -> tuple[PatternProblem, Point, Array]:
     """The oblique cell that holds the stripes and their critical mode, and both of them in it."""
     q = np.asarray(event.details["wavevector"])
     layers, mode = Modes.of(pattern_field(stripes, event.index)), bloch_mode(model, stripes, event.index, q)
     k = float(layers.reciprocal[0, 0])
-    # The mode's strongest wave is the second reciprocal vector.
-    reciprocal = np.array([[k, 0.0], mode.waves[abs(mode.coefficients).argmax()]])
-    pattern = Pattern(Phase.MIXED, tuple(map(tuple, dual_basis(reciprocal).tolist())), (INVERSION,), SIDE)
+    # The mode's strongest wave is the second reciprocal vector. On the edge of the zone, the cell has a mirror.
+    wave = mode.waves[abs(mode.coefficients).argmax()]
+    halves = round(2 * wave[0] / k)
+    mirrors = (
+        (Operation(((-1, 0), (-halves, 1))),) if halves % 2 and abs(2 * wave[0] / k - halves) < ON_THE_EDGE else ()
+    )
+    reciprocal = np.array([[k, 0.0], [halves * k / 2 if mirrors else wave[0], wave[1]]])
+    pattern = Pattern(Phase.MIXED, tuple(map(tuple, dual_basis(reciprocal).tolist())), (INVERSION, *mirrors), SIDE)
     cell, side = Cell(model, pattern.space), float(np.linalg.norm(reciprocal[1]))
     cutoff = k * branch_problem(model, stripes).cell.basis(event.state).radii[-1]
     count = cell.size(0.9 * cutoff / side) - cell.free
 
-    def projected(indices: Array, coefficients: Array) -> Array:
-        return pattern.space.project(
-            Modes(0.0, reciprocal, np.rint(indices).astype(int), coefficients + 0j).field(), count
-        )
+    def projected(indices: Array, coefficients: Array, shift: float) -> Array:
+        modes = Modes(0.0, reciprocal, np.rint(indices).astype(int), coefficients.real + 0j)
+        return pattern.space.project(modes.shifted(np.array([shift, 0.0])).field(), count)
 
-    state = cell.state(projected(np.pad(layers.indices, ((0, 0), (0, 1))), layers.coefficients.real), side)
-    indices = mode.waves @ np.linalg.inv(reciprocal)
-    kernel = np.append(np.zeros(cell.free), projected(indices, mode.coefficients.real))
+    # The mode is even about either the crests or the troughs of the stripes.
+    kernels = {
+        shift: projected(mode.waves @ np.linalg.inv(reciprocal), mode.coefficients, shift) for shift in (0.0, 0.5)
+    }
+    shift = max(kernels, key=lambda shift: kernels[shift] @ kernels[shift])
+    state = cell.state(projected(np.pad(layers.indices, ((0, 0), (0, 1))), layers.coefficients, shift), side)
     x = np.append(state, event.parameter)
-    return pattern, PatternProblem(cell, pattern), Point(x, 0 * x), kernel
+    problem = PatternProblem(cell, pattern, DEAD_SIDE)
+    return problem, Point(x, 0 * x), np.append(np.zeros(cell.free), kernels[shift])
 
 
-def _size(problem: PatternProblem, pattern: Pattern, u: Array, index: tuple[int, int]) -> float:
-    leaders = pattern.space.stars.leaders
-    return float(abs(problem.cell.split(u)[2][(abs(leaders) == index).all(axis=1).argmax()]))
+def _size(problem: PatternProblem, u: Array, index: tuple[int, int]) -> float:
+    """The modulus of one Fourier coefficient."""
+    stars = problem.pattern.space.stars
+    entry = (stars.index == index).all(axis=1).argmax()
+    return float(abs(stars.coefficient[entry] * problem.cell.split(u)[2][stars.owner[entry]]))
 
 
 def _spots_limit(model: Model, graph: BranchGraph, m: float) -> Point | None:

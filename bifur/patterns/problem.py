@@ -66,13 +66,19 @@ class CellProblem(Problem):
 class PatternProblem(CellProblem):
     """A cell of a lattice, with the ways in which its branch can end."""
 
-    def __init__(self, cell: Cell, pattern: Pattern) -> None:
+    def __init__(self, cell: Cell, pattern: Pattern, dead_amplitude: float = DEAD_AMPLITUDE) -> None:
         super().__init__(cell)
-        self.pattern = pattern
+        self.pattern, self._dead = pattern, dead_amplitude * self.unit
 
     def first_shell(self, u: Array) -> float:
         """The root mean square of the first shell."""
         return float(abs(u[self.cell.free + self.pattern.first_function]))
+
+    def measures(self, u: Array, p: float) -> dict[str, float]:
+        # In a strained cell the first shell is not at the cell's own wavenumber.
+        return super().measures(u, p) | {
+            "wavenumber": float(self.energy(u, p).wavenumbers[self.pattern.first_function])
+        }
 
     def step_limit(self, point: Point) -> float:
         # The equations are singular where the first shell vanishes, so the branch may not step over that.
@@ -82,7 +88,7 @@ class PatternProblem(CellProblem):
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
         amplitude = self.first_shell(point.u)
-        if amplitude < min(DEAD_AMPLITUDE * self.unit, self.first_shell(previous.u)):
+        if amplitude < min(self._dead, self.first_shell(previous.u)):
             alone = np.linalg.norm(self.cell.split(point.u)[2]) < 2 * amplitude
             return StopReason.UNIFORM_STATE if alone else StopReason.FIRST_SHELL_DIES
         if self.cell.free and point.tangent[0] < 0:

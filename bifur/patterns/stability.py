@@ -1,6 +1,8 @@
 """The stability of patterns against every perturbation of infinite space."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +22,7 @@ __all__ = ["BlochStability", "Stability", "bloch_mode", "pattern_stability"]
 
 #: A margin nearer to zero than this, in units of m*², has no certain sign. Truncation errs by about a tenth of it.
 UNCERTAIN = 2e-8
+MAX_KINDS = 4
 
 
 def _zone(model: Model, pattern: Pattern, wavenumber: float | None, point: Point, dim: int) -> Zone:
@@ -87,42 +90,65 @@ class BlochStability(Monitor):
         self._arguments, self._dim = (model, pattern, wavenumber), dim
         self._stop = StopReason.UNSTABLE if terminal else None
         self._noise = UNCERTAIN * model.amplitude_unit**2
-        self._recent: list[tuple[Array, float]] = []
+        self._recent: list[tuple[Array, Margin | None]] = []
+        self._change: float | None = None
 
-    def _margin(self, point: Point, enough: float = -np.inf) -> Margin:
-        return _zone(*self._arguments, point, self._dim).margin(enough)
+    def _zone(self, point: Point) -> Zone:
+        return _zone(*self._arguments, point, self._dim)
 
-    def _unstable(self, point: Point) -> float:
-        known = point.measures.get("unstable", next((value for x, value in self._recent if x is point.x), None))
-        if known is None:
-            try:
-                margin = self._margin(point, -self._noise).value
-                known = float(margin < 0) if abs(margin) > self._noise else np.nan
-            except UnknownStabilityError:
-                known = np.nan
-            self._recent = [*self._recent[-3:], (point.x, known)]
-        return known
+    def _margin(self, point: Point) -> Margin | None:
+        """None if the solve fails, or its sign is in doubt."""
+        for x, margin in self._recent:
+            if x is point.x:
+                return margin
+        try:
+            margin = self._zone(point).margin(-self._noise)
+        except UnknownStabilityError:
+            margin = None
+        self._recent = [*self._recent[-3:], (point.x, margin if margin and abs(margin.value) > self._noise else None)]
+        return self._recent[-1][1]
 
     def measures(self, point: Point) -> dict[str, float]:
-        return {"unstable": self._unstable(point)}
+        if "unstable" in point.measures:
+            return {}
+        # A fold can be so near to the change that its own margin is lost in the noise.
+        if self._change is not None and abs(point.parameter - self._change) < 1e-8:
+            return {"unstable": 0.0}
+        margin = self._margin(point)
+        return {"unstable": float(margin.value < 0) if margin else np.nan}
 
     def scan(self, segment: Segment) -> list[Finding]:
-        if self._unstable(segment.start) + self._unstable(segment.end) != 1:
+        ends = [
+            (s, self.measures(point).get("unstable", point.measures.get("unstable")))
+            for s, point in ((0.0, segment.start), (1.0, segment.end))
+        ]
+        if {verdict for _, verdict in ends} != {0, 1}:
             return []
-        margins: dict[Point, Margin] = {}
-
-        def test(point: Point) -> float:
-            margins[point] = margins.get(point) or self._margin(point)
-            # Just past a zero a modulus can run to a pole, which this keeps from slowing the search.
-            return float(np.arctan(margins[point].value / (self._noise / UNCERTAIN)))
-
+        (stable, _), (unstable, _) = sorted(ends, key=lambda end: end[1] or 0)
         try:
-            if test(segment.start) * test(segment.end) > 0:
-                return []
-            point = segment.at(s := segment.locate(test, tolerance=1e-9))
-            test(point)
+            return self._locate(segment, stable, unstable)
         except UnknownStabilityError:
+            self._recent.insert(0, (segment.end.x, None))  # so that the step is recorded as unknown
             return []
-        details = {"wavevector": margins[point].wavevector, "long_wave": margins[point].long_wave}
-        point = Point(point.x, point.tangent, {"unstable": 0.0})
-        return [Finding(EventKind.STABILITY_CHANGE, s, point, stop=self._stop, details=details)]
+
+    def _locate(self, segment: Segment, stable: float, s: float) -> list[Finding]:
+        """Follow one kind of perturbation to its zero. If another has already failed there, follow that."""
+        failing = self._zone(segment.at(s)).margin(-self._noise)
+        for _ in range(MAX_KINDS):
+            like = cache(lambda point, kind=failing: self._zone(point).like(kind))
+
+            def test(point: Point, like: Callable[[Point], Margin] = like) -> float:
+                # Just past its zero a modulus can run to a pole, which would slow the search.
+                return float(np.arctan(like(point).value * UNCERTAIN / self._noise))
+
+            if test(segment.at(stable)) * test(segment.at(s)) > 0:
+                break
+            s = segment.locate(test, *sorted((stable, s)), tolerance=1e-10)
+            point = segment.at(s)
+            failing, found = self._zone(point).margin(), like(point)
+            if failing.value >= min(found.value, 0.0) - self._noise:
+                self._change = point.parameter
+                details = {"wavevector": found.wavevector, "long_wave": found.long_wave}
+                point = Point(point.x, point.tangent, {"unstable": 0.0})
+                return [Finding(EventKind.STABILITY_CHANGE, s, point, stop=self._stop, details=details)]
+        raise UnknownStabilityError("the change of stability could not be located")

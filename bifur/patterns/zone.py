@@ -1,7 +1,7 @@
 """The search of the Brillouin zone for the least stable perturbation."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,10 +14,13 @@ __all__ = ["Margin", "Zone"]
 DIVISIONS = {1: 8, 2: 6, 3: 4}  # of each reciprocal vector; 6 includes the corners of a hexagonal zone
 ACROSS = np.linspace(0, 2.4, 9)  # wavenumbers along which the pattern is constant, in units of the critical one
 DIRECTIONS = 180
+SOFT = 1e-6  # a mode of the cell that is this soft, in units of m*², has failed
+SCREENING = 1e-3
+WORTH_A_LOOK = 0.3  # a sample above this share of the long-wave margin is far from zero
 LONGEST = 0.08  # waves below this share of the shortest reciprocal vector are left to the long-wave limit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Margin:
     """How stable a pattern is: negative if it is not, and continuous in the pattern where it is near zero.
 
@@ -25,8 +28,8 @@ class Margin:
     """
 
     value: float
-    wavevector: Array
-    long_wave: bool = False
+    wavevector: Array = field(compare=False)
+    long_wave: bool = field(default=False, compare=False)
 
 
 class Zone:
@@ -81,32 +84,38 @@ class Zone:
         direction = np.pad(directions[values.argmin()], (0, self._size - size))
         return Margin(float(values.min()) * 0.2 * self._k**2, direction, long_wave=True)
 
+    def _weighted(self, mode: BlochMode) -> Margin:
+        return Margin(mode.eigenvalue / (self._weight(mode.wavevector)[0] or 1.0), self.folded(mode.wavevector))
+
+    def centre(self) -> Margin:
+        """The margin at and near q = 0. As a mode of the cell itself goes soft, the moduli run to a pole."""
+        origin, unit = np.zeros(self._size), self.operator.unit
+        own = self.operator.coarsened(1e-5).lowest(origin)
+        if abs(own.eigenvalue) < 1e-2 * unit:
+            own = self.operator.lowest(origin)
+        margin = Margin(own.eigenvalue - SOFT * unit, origin)
+        return margin if margin.value < 0 else min(margin, self.long_waves())
+
+    def like(self, other: Margin) -> Margin:
+        """The margin to the same kind of perturbation as one at a nearby point of the branch."""
+        if other.long_wave or not other.wavevector.any():
+            return self.centre()
+        return self._weighted(self.descend(self.operator.lowest(other.wavevector), weighted=True))
+
     def margin(self, enough: float = -np.inf) -> Margin:
         """The least weighted eigenvalue. The search ends early at any value below `enough`."""
-        best, origin = self.long_waves(), np.zeros(self._size)
-        start: BlochMode | None = None
-        for q in (origin, *self.samples()):
-            if best.value < enough:
-                return best
-            mode = self.operator.lowest(q)
-            if (value := mode.eigenvalue / (self._weight(q)[0] or 1.0)) < best.value:
-                best = Margin(value, q)
-            # Only where the weight has levelled off can a dip hide between the samples.
-            if self._weight(q)[0] == 1 and (start is None or mode.eigenvalue < start.eigenvalue):
-                start = mode
-        starts = [start] if start and (self._dim < self._size or not best.long_wave) else []
-        starts += self._valleys()
-        for mode in starts:
-            if best.value >= enough:
-                found = self.descend(mode, weighted=True)
-                if (value := found.eigenvalue / self._weight(found.wavevector)[0]) < best.value:
-                    best = Margin(value, self.folded(found.wavevector))
+        best = self.centre()
+        if best.value < enough:
+            return best
+        # Samples only show where to look, so they need few digits next to the margin that is known.
+        rough = self.operator.coarsened(SCREENING * max(abs(best.value) / self.operator.unit, 1e-9))
+        found = [self._weighted(rough.lowest(q)) for q in self.samples()]
+        # For layers the last sample is on the edge of the zone, where two critical waves resonate.
+        layers = self._dim < self._size
+        for sample in (min(found), *found[-1:] * layers):
+            if best.value >= enough and (layers or sample.value < WORTH_A_LOOK * best.value or sample.value < 0):
+                best = min(best, self.like(sample))
         return best
-
-    def _valleys(self) -> list[BlochMode]:
-        """For layers, the mode on the edge of the zone, where two critical waves resonate."""
-        edge = [q for q in self.samples()[-1:] if self._dim < self._size]
-        return [self.operator.lowest(q) for q in edge]
 
     def descend(self, mode: BlochMode, weighted: bool) -> BlochMode:
         """The nearest minimum over q of the eigenvalue, or of the weighted one."""
@@ -126,6 +135,6 @@ class Zone:
                 weight * operator.unit
             )
 
-        options = {"maxfun": 25, "maxls": 6, "gtol": 1e-6, "ftol": 1e-12}
+        options = {"maxfun": 25, "maxls": 6, "gtol": 1e-5, "ftol": 1e-12}
         minimize(objective, np.zeros(self._size), jac=True, method="L-BFGS-B", options=options)
         return min(modes, key=lambda m: m.eigenvalue / (self._weight(m.wavevector)[0] if weighted else 1.0))

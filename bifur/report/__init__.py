@@ -1,3 +1,20 @@
 """Tables and figures."""
 
-__all__: list[str] = []
+from bifur.continuation.display import html_table
+from bifur.graph.export import write_table
+from bifur.report.anneal_figure import Movie
+from bifur.report.energy_figure import save_energy_figure
+from bifur.report.pictures import draw_field
+from bifur.report.style import paper_figure, phase_colour
+from bifur.report.tables import Table
+
+__all__ = [
+    "Movie",
+    "Table",
+    "draw_field",
+    "html_table",
+    "paper_figure",
+    "phase_colour",
+    "save_energy_figure",
+    "write_table",
+]

@@ -67,7 +67,7 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
         ax.plot(crossing.m, level, "ko", **ring, label=None if number else "crossing")
         text = f"{crossing.m:.6g}" + (" (limit)" if crossing.limit else "")
         on_uniform = "uniform" in crossing.phases
-        place = {"xytext": (0, 9), "ha": "center"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
+        place = {"xytext": (-4, 7), "ha": "right"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
         ax.annotate(text, (crossing.m, level), textcoords="offset points", fontsize=7.5, **place)
     for verdict, (marker, label) in CHECK_MARKS.items():
         if checks := [check for check in graph.cross_checks if check.verdict == verdict]:

@@ -1,0 +1,63 @@
+"""The runs of a sweep, each saved as it ends, so that a sweep that was killed can go on."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from bifur.commands import check_same_settings
+from dynamics import InputError, atomic_path
+from studies.report import REPORT_FILE
+
+__all__ = ["Journal"]
+
+FORMAT_VERSION = 1
+SETTINGS_FILE = "settings.json"
+
+
+def _write(path: Path, data: Any) -> None:
+    with atomic_path(path) as scratch:
+        scratch.write_text(json.dumps(data))
+
+
+class Journal:
+    """`settings.json`, and one small file for each run in `runs/`."""
+
+    def __init__(self, folder: Path, settings: dict[str, Any], restart: bool) -> None:
+        self._runs, path = folder / "runs", folder / SETTINGS_FILE
+        if restart:
+            for old in self._runs.glob("run-*.json"):
+                old.unlink()
+        elif path.exists():
+            _check(path, settings)
+        elif (folder / REPORT_FILE).exists():
+            raise InputError(f"{folder / REPORT_FILE} exists already; choose another --out, or overwrite with --force")
+        self._runs.mkdir(exist_ok=True)
+        _write(path, {"format_version": FORMAT_VERSION, "settings": settings})
+
+    def _path(self, task: tuple[Any, ...]) -> Path:
+        return self._runs / f"run-{task[0]:06d}.json"
+
+    def read(self, task: tuple[Any, ...]) -> dict[str, Any] | None:
+        """The saved result of a task. One that is missing or damaged is simply run again."""
+        try:
+            saved = json.loads(self._path(task).read_text())
+            return dict(saved["result"]) if saved["task"] == list(task) else None
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
+    def write(self, task: tuple[Any, ...], result: dict[str, Any]) -> None:
+        """Save a result."""
+        _write(self._path(task), {"task": task, "result": result})
+
+
+def _check(path: Path, settings: dict[str, Any]) -> None:
+    try:
+        saved = json.loads(path.read_text())
+        newer, before = saved["format_version"] > FORMAT_VERSION, dict(saved["settings"])
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{path} is damaged, or is not a sweep's; choose another --out, or start again with --force"
+        ) from None
+    if newer:
+        raise InputError(f"{path} is from a newer version of bifur; upgrade bifur")
+    check_same_settings(before, settings, path.parent)
