@@ -49,6 +49,7 @@ from bifur.patterns import (
 )
 from bifur.report.diagram import plot
 from bifur.version import __version__
+from dynamics.cells import Operation
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
 
 __all__ = [
@@ -66,6 +67,7 @@ __all__ = [
     "InputError",
     "Jacobian",
     "NormalForm",
+    "Operation",
     "Pattern",
     "PhaseRange",
     "Point",

@@ -4,11 +4,12 @@ from dynamics.atomic import atomic_path
 from dynamics.classifying import classify, classify_by_angles
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
 from dynamics.fields import Field
-from dynamics.files import read_field, write_field
-from dynamics.models import Model, OhtaKawasaki
+from dynamics.files import read_field, write_field, write_vtk
+from dynamics.models import Model, OhtaKawasaki, PhaseFieldCrystal
 from dynamics.peaks import radial_spectrum
 from dynamics.phases import Phase
 from dynamics.steppers import ResolutionWarning, evolve, residual
+from dynamics.topology import Topology, topology
 
 __all__ = [
     "BifurError",
@@ -18,8 +19,10 @@ __all__ = [
     "Model",
     "OhtaKawasaki",
     "Phase",
+    "PhaseFieldCrystal",
     "ResolutionError",
     "ResolutionWarning",
+    "Topology",
     "atomic_path",
     "classify",
     "classify_by_angles",
@@ -27,5 +30,7 @@ __all__ = [
     "radial_spectrum",
     "read_field",
     "residual",
+    "topology",
     "write_field",
+    "write_vtk",
 ]

@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 
-from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.peaks import Peaks, dominant_wavenumber, find_peaks
 from dynamics.phases import Phase
@@ -20,26 +19,54 @@ GENERATORS = 14
 EQUAL_LENGTHS = 0.85  # a box strains a lattice by up to about this much
 EQUAL_AMPLITUDES = 0.72
 ANGLES = 360
+IN_SPACE = {Phase.STRIPES: Phase.LAMELLAE, Phase.SPOTS: Phase.CYLINDERS}
+CUBIC_SHELLS = {Phase.BCC: (1, 1, 0), Phase.FCC: (1, 1, 1), Phase.GYROID: (2, 1, 1)}
 
 
 def classify(field: Field) -> Phase:
     """The phase of a field, at any rotation, shift or sign of m. It need not be periodic in its box.
 
     `mixed` is a lattice that is neither hexagonal nor square with equal leading modes. A field that no
-    lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`.
+    lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`, and so is a lattice in
+    three dimensions other than bcc, fcc and the gyroid. `topology` describes those further.
     """
-    if field.dim > 2:
-        raise InputError("only fields in 1 or 2 dimensions can be classified")
     if field.values.std() < FLAT:
         return Phase.UNIFORM
     for periodic in (True, False):
         peaks = find_peaks(field, periodic)
         if not len(peaks.vectors):
             return Phase.UNIFORM if field.values.std() < QUIET else Phase.IRREGULAR
-        share, basis = _best_lattice(peaks, field.dim)
+        if field.dim == 3 and (cubic := _cubic_phase(peaks)):
+            return cubic
+        share, basis = _best_lattice(peaks, min(field.dim, 2))
         if share > (0.95 if periodic else ORDERED):
-            return Phase.STRIPES if len(basis) == 1 else _planar_phase(peaks, basis)
+            phase = Phase.STRIPES if len(basis) == 1 else _planar_phase(peaks, basis)
+            return IN_SPACE.get(phase, phase) if field.dim == 3 else phase
     return Phase.IRREGULAR
+
+
+def _angles(vectors: Array) -> Array:
+    units = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.sort(abs(units @ units.T)[np.triu_indices(len(units), 1)])
+
+
+def _cubic_phase(peaks: Peaks) -> Phase | None:
+    """By the first shell: the number of its waves, which must be equal, and the angles between them."""
+    sizes, lengths = abs(peaks.coefficients), np.linalg.norm(peaks.vectors, axis=1)
+    strong = sizes > 0.4 * sizes[0]
+    shell = strong & (lengths < 1.1 * lengths[strong].min())
+    if peaks.shares[shell].sum() < 0.25 or sizes[shell].min() < 0.55 * sizes[shell].max():
+        return None
+    for phase, index in CUBIC_SHELLS.items():
+        star = {
+            tuple(np.multiply(order, signs))
+            for order in itertools.permutations(index)
+            for signs in itertools.product((1, -1), repeat=3)
+        }
+        waves = np.array([wave for wave in star if wave > (0, 0, 0)])
+        if len(waves) == shell.sum() and abs(_angles(waves) - _angles(peaks.vectors[shell])).max() < 0.15:
+            return phase
+    return None
 
 
 def _explained(peaks: Peaks, basis: Array) -> float:
@@ -50,7 +77,10 @@ def _explained(peaks: Peaks, basis: Array) -> float:
 
 def _best_lattice(peaks: Peaks, dim: int) -> tuple[float, Array]:
     """The share of the variance on the best lattice whose shortest vectors are peaks, and those vectors."""
-    strong = peaks.vectors[:GENERATORS][peaks.shares[:GENERATORS] > SIDE_POWER / 3 * peaks.shares[0]]
+    strong = peaks.vectors[peaks.shares > SIDE_POWER / 3 * peaks.shares[0]]
+    # The first shell of far-apart spots is not among their strongest waves.
+    shortest = np.argsort(np.linalg.norm(strong, axis=1))[:3]
+    strong = strong[np.union1d(shortest, np.arange(min(GENERATORS, len(strong))))]
     best = 0.0, strong[:1]
     for rank in range(1, dim + 1):
         bases = [np.array(rows) for rows in itertools.combinations(strong, rank) if _is_short(np.array(rows))]

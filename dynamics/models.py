@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, is_dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -15,7 +15,7 @@ from dynamics.fields import Field
 from dynamics.grids import Grid
 from dynamics.transforms import Array
 
-__all__ = ["Model", "OhtaKawasaki", "horner"]
+__all__ = ["Model", "OhtaKawasaki", "PhaseFieldCrystal", "horner"]
 
 COMPLEX_STEP = 1e-30
 CURVATURE_STEP = 1e-5
@@ -32,7 +32,7 @@ def horner(coefficients: Array, x: Array) -> Array:
 
 
 class Model(ABC):
-    """An energy per unit volume for periodic fields of fixed mean."""
+    """An energy per unit volume for periodic fields of fixed mean. A subclass needs `symbol` and `potential`."""
 
     @abstractmethod
     def symbol(self, k: Any) -> Any:
@@ -43,15 +43,30 @@ class Model(ABC):
     def potential(self) -> Polynomial:
         """W(u), an even polynomial."""
 
-    @property
-    @abstractmethod
+    @cached_property
     def critical_wavenumber(self) -> float:
         """The k at which S is least, where the uniform state first becomes unstable."""
+        from scipy.optimize import brentq
+
+        k = np.logspace(-4, 4, 801)
+        least = int(np.argmin(self.symbol(k)))
+        if not 0 < least < len(k) - 1:
+            raise InputError(f"the symbol of {self} must have its minimum at some k from 1e-4 to 1e4")
+        return float(brentq(self.symbol_slope, k[least - 1], k[least + 1], xtol=1e-300))
 
     @property
-    @abstractmethod
     def parameters(self) -> dict[str, float]:
-        """The numbers that define the model, by name."""
+        """The numbers that define the model, by name. By default they are the fields of a dataclass."""
+        return asdict(self) if is_dataclass(self) else {}
+
+    def __repr__(self) -> str:
+        return type(self).__name__
+
+    @cached_property
+    def mean_symbol(self) -> float | None:
+        """S(0), or None if it is infinite, so that a long-range term forbids phases to coexist."""
+        near, nearer = (float(self.symbol(k)) for k in (1e-9, 1e-12))
+        return nearer if abs(nearer - near) < 1e-3 else None
 
     @cached_property
     def critical_mean(self) -> float:
@@ -95,9 +110,14 @@ class Model(ABC):
         ]
         return np.array([math.perm(j, derivative) * taylor[j] for j in range(derivative, len(w))])
 
+    @cached_property
+    def uniform_polynomial(self) -> Polynomial:
+        """The energy of u = m, as a polynomial in m."""
+        return self.potential + Polynomial([0, 0, (self.mean_symbol or 0.0) / 2])
+
     def uniform_energy(self, m: float) -> float:
         """The energy of u = m."""
-        return float(self.potential(m))
+        return float(self.uniform_polynomial(m))
 
     def excess_energy(self, field: Field) -> float:
         """E − E_uniform of a field, by collocation on its grid."""
@@ -131,7 +151,7 @@ class OhtaKawasaki(Model):
     def potential(self) -> Polynomial:
         return Polynomial([1, 0, -1]) ** 2 / 4
 
-    @property
+    @cached_property
     def critical_wavenumber(self) -> float:
         return math.sqrt(self.gamma)
 
@@ -139,6 +159,25 @@ class OhtaKawasaki(Model):
     def critical_mean(self) -> float:
         return math.sqrt(max(self.gamma - 2, 0) / (3 * self.gamma))
 
-    @property
-    def parameters(self) -> dict[str, float]:
-        return {"gamma": self.gamma}
+
+@dataclass(frozen=True)
+class PhaseFieldCrystal(Model):
+    """E = avg(u (r + (1 + Δ)²) u/2 + u⁴/4). It has patterns for r < 0, and its phases can coexist."""
+
+    r: float
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.r, Real) and math.isfinite(self.r)):
+            raise InputError(f"r must be a finite number, not {self.r!r}")
+        object.__setattr__(self, "r", float(self.r))
+
+    def symbol(self, k: Any) -> Any:
+        return self.r + (1 - k**2) ** 2
+
+    @cached_property
+    def potential(self) -> Polynomial:
+        return Polynomial([0, 0, 0, 0, 0.25])
+
+    @cached_property
+    def critical_wavenumber(self) -> float:
+        return 1.0

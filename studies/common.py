@@ -27,9 +27,9 @@ def gamma_grid(gamma_max: float, ratio: float) -> list[float]:
     return [*(round(2 + float(d), 4) for d in (distances * stretch)[:-1]), gamma_max]
 
 
-def track(gamma: float) -> bifur.BranchGraph:
-    """The graph of stripes and spots, which must be complete."""
-    graph = bifur.track_patterns(OhtaKawasaki(gamma))
+def track(gamma: float, dim: int = 2) -> bifur.BranchGraph:
+    """The graph of the usual phases, which must be complete."""
+    graph = bifur.track_patterns(OhtaKawasaki(gamma), dim=dim)
     if graph.failures:
         raise bifur.ConvergenceError("; ".join(graph.failures))
     return graph

@@ -18,8 +18,8 @@ __all__ = ["FILES", "configure", "settings", "study"]
 FILES = (REPORT_FILE, "runs.csv", "histories.csv")
 FULL = {
     "gamma": 10.0,
-    "length": None,
-    "small_length": 4 * math.pi,
+    "box": (None, 192),
+    "small_box": (4 * math.pi, 128),
     "times": (40.0, 80.0, 85.0, 95.0, 100.0),
     "rhos": (0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3),
     "dilute_gamma": 20.0,
@@ -29,8 +29,8 @@ FULL = {
 }
 QUICK = FULL | {
     "gamma": 4.0,
-    "length": 12.0,
-    "small_length": 9.0,
+    "box": (12.0, 48),
+    "small_box": (9.0, 48),
     "times": (3.0, 6.0, 7.0, 8.0, 9.0),
     "rhos": (0.0, 0.1),
     "dilute_gamma": 5.0,
@@ -48,7 +48,7 @@ class Experiment:
     gamma: float
     m: float
     rho: float
-    length: float | None
+    box: tuple[float | None, int]
     times: tuple[float, ...]
     movie: str | None = None
 
@@ -61,7 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The settings. A length of None is the paper's box, and each grid is the default one for its box."""
+    """The settings. A box is its side, where None is the paper's, and its points along a side."""
     return dict(QUICK if options.quick else FULL)
 
 
@@ -75,7 +75,7 @@ def perform(experiment: Experiment) -> tuple[AnnealResult, dict[float, Field]]:
         if experiment.movie:
             movie.add(f"t = {run.time:g}  {run.history[-1].stage}", run.box)
 
-    box = empty_box(model, experiment.m, lengths=experiment.length)
+    box = empty_box(model, experiment.m, 2, *experiment.box)
     result = anneal(model, box, paper_schedule(experiment.times, experiment.rho), progress=observe)
     if experiment.movie:
         movie.save(Path(experiment.movie))
@@ -100,20 +100,20 @@ def dilute_branch(task: tuple[str, float, tuple[float, float]]) -> bifur.Branch:
 
 def study(settings: dict[str, Any], report: Report) -> None:
     """Run every experiment, then draw."""
-    gamma, length, times = settings["gamma"], settings["length"], settings["times"]
+    gamma, box, times = settings["gamma"], settings["box"], settings["times"]
 
     def weighted(m: float, rho: float) -> Experiment:
         name = f"movie-m-{m:g}-rho-{rho:g}".replace(".", "_")
-        return Experiment(gamma, m, rho, length, times, str(report.folder / f"{name}.gif") if rho in (0, RHO) else None)
+        return Experiment(gamma, m, rho, box, times, str(report.folder / f"{name}.gif") if rho in (0, RHO) else None)
 
     typical = [
-        Experiment(gamma, m, rho, settings["small_length"], times) for m, rho in ((0.0, RHO), (0.3, RHO), (0.4, 0.0))
+        Experiment(gamma, m, rho, settings["small_box"], times) for m, rho in ((0.0, RHO), (0.3, RHO), (0.4, 0.0))
     ]
     series, pair = [weighted(0.1, rho) for rho in settings["rhos"]], [weighted(0.25, rho) for rho in (0.0, RHO)]
     runs = report.compute("annealing", perform, [*series, *pair, *typical])
     dilute = OhtaKawasaki(settings["dilute_gamma"])
     sparse = report.compute(
-        "sparse spots", metastable, [(dilute.gamma, settings["dilute_m"], length, times[-1], settings["late_time"])]
+        "sparse spots", metastable, [(dilute.gamma, settings["dilute_m"], box[0], times[-1], settings["late_time"])]
     )
     branches = report.compute(
         "squares", dilute_branch, [(name, dilute.gamma, settings["dilute_range"]) for name in ("spots", "squares")]

@@ -76,7 +76,8 @@ def sparse_spots(report: Report, model: Model, fields: list[Field], times: tuple
     m, branch = fields[0].mean, bifur.track_patterns(model, ["spots"]).branch("spots")
     ground = bifur.pattern_at(model, branch, m).measures["energy"]
     report.text(
-        f"Sparse spots at m = {m:.3g}: the energy falls by {first - last:.1e} between the two times, and ends {last - ground:.1e} above the ground state."
+        f"Sparse spots at m = {m:.3g}: the energy falls by {first - last:.1e} between the two times, "
+        f"and ends {last - ground:.1e} above the ground state."
     )
     with report.figure("metastable", f"Sparse spots at m = {m:.3g}.", 3.7) as figure:
         for ax, time, field in zip(figure.subplots(1, 2), times, fields, strict=True):
@@ -94,7 +95,8 @@ def squares(report: Report, model: Model, hexagons: bifur.Branch, squares: bifur
     ]
     report.table("squares", "Squares against hexagons, each at its best period", list(rows[0]), rows)
     report.text(
-        f"Squares lie {gaps.min():.1e} to {gaps.max():.1e} above hexagons, and are stable at {squares.stable.sum()} of {len(m)} points."
+        f"Squares lie {gaps.min():.1e} to {gaps.max():.1e} above hexagons, "
+        f"and are stable at {squares.stable.sum()} of {len(m)} points."
     )
     with report.figure("squares", "Far-apart spots, and the cost of the square lattice.", 2.6) as figure:
         *pictures, ax = figure.subplots(1, 3)

@@ -11,6 +11,7 @@ from bifur.report import phase_colour
 from dynamics import OhtaKawasaki
 from studies.boundaries import BOUNDARY_COLUMNS, Curves, boundary_rows, draw_phases, splines
 from studies.common import checked_gamma, gamma_grid, stability_limits, track
+from studies.cubic_diagram import cubic_diagram
 from studies.report import REPORT_FILE, Report, Row
 
 __all__ = ["FILES", "configure", "settings", "study"]
@@ -26,19 +27,24 @@ LIMITS = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
-    parser.add_argument("--gamma-max", type=finite, metavar="G", help="default: 25")
+    parser.add_argument("--gamma-max", type=finite, metavar="G", help="default: 25, or 5 in three dimensions")
+    parser.add_argument("--dim", type=int, choices=(2, 3), default=2, help="default: 2")
     parser.add_argument("--no-stability", action="store_true", help="leave out the limits of stability")
 
 
 def settings(options: argparse.Namespace) -> dict[str, Any]:
     """The checked settings."""
-    gamma_max = 25.0 if options.gamma_max is None else options.gamma_max
-    return {"gamma_max": checked_gamma(gamma_max, "--gamma-max", 2.05, 50), "stability": not options.no_stability}
+    default, most = (25.0, 50.0) if options.dim == 2 else (5.0, 5.5)
+    gamma_max = checked_gamma(default if options.gamma_max is None else options.gamma_max, "--gamma-max", 2.05, most)
+    return {"gamma_max": gamma_max, "dim": options.dim, "stability": options.dim == 2 and not options.no_stability}
 
 
 def study(settings: dict[str, Any], report: Report) -> None:
     """Continue the boundaries, and find the limits of stability on a grid in γ."""
     top = settings["gamma_max"]
+    if settings["dim"] == 3:
+        cubic_diagram(top, report)
+        return
     rows = boundary_rows(top, report)
     report.table("boundaries", "The boundaries between ground states", BOUNDARY_COLUMNS, rows)
     if report.failures:
@@ -65,7 +71,8 @@ def study(settings: dict[str, Any], report: Report) -> None:
         if c.ground_state
     ]
     report.text(
-        f"{len(rows)} points on the boundaries. Between them, at gamma = {list(checks)}, splines are within {max(gaps, default=np.nan):.1e} of direct solves."
+        f"{len(rows)} points on the boundaries. Between them, at gamma = {list(checks)}, "
+        f"splines are within {max(gaps, default=np.nan):.1e} of direct solves."
     )
 
 

@@ -26,6 +26,7 @@ COMMANDS = {
     "track": ("bifur.commands.track", "follow the patterns in m and report where their energies cross"),
     "anneal": ("bifur.commands.anneal", "anneal from random data towards the ground state at one m"),
     "show": ("bifur.commands.show", "print and redraw a stored branch graph"),
+    "convert": ("bifur.commands.convert", "convert a field to VTK or .npz"),
     "study": ("studies.command", "run a study: crossings, asymptotics, phase-diagram, sweep or paper"),
     "amplitude": ("bifur.commands.amplitude", "derive the amplitude theory and draw it"),
 }

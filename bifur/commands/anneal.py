@@ -1,6 +1,7 @@
 """Anneal from random data towards the ground state at one mean m."""
 
 import argparse
+from dataclasses import asdict
 from typing import Any
 
 from bifur.commands.field_options import add_field_options, field_from
@@ -13,7 +14,7 @@ from bifur.report.anneal_figure import Movie, save_anneal_figure
 from bifur.report.style import figure_files
 from bifur.report.summary import parameters_text
 from bifur.report.tables import Table
-from dynamics import Field, InputError, Model, classify, classify_by_angles, write_field
+from dynamics import Field, InputError, Model, classify, classify_by_angles, topology, write_field, write_vtk
 from dynamics.anneal import AnnealResult, Record, Run, Stage, anneal, empty_box, fast_schedule, paper_schedule
 from dynamics.anneal.minimisers import STEADY
 from dynamics.anneal.schedules import PAPER_POINTS, PAPER_TIMES
@@ -21,7 +22,7 @@ from dynamics.resolution import check_grid
 
 __all__ = ["configure", "run"]
 
-FILES = ("field.npz", "box.npz", "history.csv", "anneal.gif", *figure_files("anneal"))
+FILES = ("field.npz", "box.npz", "field.vtk", "history.csv", "anneal.gif", *figure_files("anneal"))
 PAPER_OPTIONS = ("times", "rho", "noise", "dt", "polish")
 
 
@@ -30,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_model_options(parser)
     add_field_options(parser, "the mean of u, with |m| < 1", "the sides of the box (default: the paper's)")
     parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the random numbers (default: 0)")
-    parser.add_argument("--dim", type=int, choices=(1, 2), help="the dimension of the box (default: 2)")
+    parser.add_argument("--dim", type=int, choices=(1, 2, 3), help="the dimension of the box (default: 2)")
     parser.add_argument("--schedule", choices=("fast", "paper"), default="fast", help="default: fast")
     parser.add_argument("--start", metavar="FILE", help="start from this field, not from random data")
     parser.add_argument("--points", type=whole, nargs="+", metavar="N", help="grid points along each side")
@@ -66,6 +67,7 @@ def run(options: argparse.Namespace) -> int:
             result = anneal(model, start, schedule, seed=options.seed, classifier=classifier, progress=observe)
         write_field(folder / "field.npz", result.field)
         write_field(folder / "box.npz", result.box)
+        write_vtk(folder / "field.vtk", result.field)
         write_table(folder / "history.csv", Record._fields, result.history)
         title = f"{parameters_text(model.parameters)}, m = {m:.6g}, {options.schedule} schedule, seed {options.seed}"
         save_anneal_figure(model, result, title, folder / "anneal")
@@ -106,12 +108,22 @@ def _schedule(options: argparse.Namespace) -> list[Stage]:
 
 
 def _json(result: AnnealResult) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in ("pattern", "energy", "box_energy", "residual", "converged")}
+    data = {name: getattr(result, name) for name in ("pattern", "energy", "box_energy", "residual", "converged")}
+    return data | {"topology": _topology(result)}
+
+
+def _topology(result: AnnealResult) -> dict[str, int] | None:
+    return None if result.pattern == "uniform" else asdict(topology(result.field))
 
 
 def _blocks(result: AnnealResult) -> list[Table | str]:
     row = (result.pattern, f"{result.energy:.10f}", f"{result.box_energy:.10f}", f"{result.residual:.1e}")
-    table = Table("Lowest state of the run", ("pattern", "energy", "box energy", "residual"), [row])
-    if result.converged:
-        return [table]
-    return [table, "", f"NOT CONVERGED: the residual is above {STEADY:g}, so the energy is only an upper bound."]
+    blocks: list[Table | str] = [
+        Table("Lowest state of the run", ("pattern", "energy", "box energy", "residual"), [row])
+    ]
+    if result.field.dim == 3 and (found := _topology(result)):
+        header = ("Euler characteristic", "pieces", "pieces of the rest", "directions spanned")
+        blocks.append(Table("Its minority domain, in one cell", header, [[str(value) for value in found.values()]]))
+    if not result.converged:
+        blocks += ["", f"NOT CONVERGED: the residual is above {STEADY:g}, so the energy is only an upper bound."]
+    return blocks

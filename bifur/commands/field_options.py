@@ -14,7 +14,7 @@ def add_field_options(parser: argparse.ArgumentParser, mean_help: str, length_he
     """`--m`, `--length`, and what settles an ambiguous file."""
     parser.add_argument("--m", type=finite, metavar="M", help=mean_help)
     parser.add_argument("--length", type=positive, nargs="+", metavar="L", help=length_help)
-    group = parser.add_argument_group("reading --start FILE")
+    group = parser.add_argument_group("reading a FILE")
     group.add_argument("--variable", metavar="NAME", help="the array or column to read, if there are several")
     group.add_argument("--quantity", choices=QUANTITIES, help="what the file holds: u, u - m, or (1 + u)/2")
     group.add_argument(

@@ -2,36 +2,44 @@
 
 import argparse
 
-from bifur.commands.shell import positive
-from dynamics import InputError, Model, OhtaKawasaki
+from bifur.commands.shell import finite, positive
+from dynamics import InputError, Model, OhtaKawasaki, PhaseFieldCrystal
 
 __all__ = ["add_model_options", "chosen_model", "model_label"]
 
+#: Each model's class, and the option for its parameter.
+MODELS = {"ohta-kawasaki": (OhtaKawasaki, "gamma"), "pfc": (PhaseFieldCrystal, "r")}
 MAX_GAMMA = 100.0
-#: Nearer to 2 than this, the energy's own rounding is larger than the tolerances.
-LEAST_PATTERN_GAMMA = 2.00001
+LEAST_R = -1.0
+#: With a smaller m*, the energy's own rounding is larger than the tolerances. It is γ = 2.00001, or r = −5e-6.
+LEAST_ONSET = 1.29e-3
 
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
-    """`--gamma`."""
-    parser.add_argument(
-        "--gamma",
-        type=positive,
-        required=True,
-        metavar="G",
-        help=f"the model's parameter, up to {MAX_GAMMA:g}",
-    )
+    """`--model`, and each model's parameter."""
+    parser.add_argument("--model", choices=MODELS, default="ohta-kawasaki", help="default: ohta-kawasaki")
+    parser.add_argument("--gamma", type=positive, metavar="G", help=f"of ohta-kawasaki, up to {MAX_GAMMA:g}")
+    parser.add_argument("--r", type=finite, metavar="R", help=f"of pfc, the phase-field crystal, from {LEAST_R:g} up")
 
 
 def chosen_model(options: argparse.Namespace) -> Model:
     """The model that the options name, if it is within the limits."""
-    if options.gamma > MAX_GAMMA:
-        raise InputError(f"gamma = {options.gamma:g} is past the limit of {MAX_GAMMA:g}")
-    if 2 < options.gamma < LEAST_PATTERN_GAMMA:
-        raise InputError(f"gamma = {options.gamma} is too near 2 to resolve; the limit is {LEAST_PATTERN_GAMMA}")
-    return OhtaKawasaki(options.gamma)
+    kind, name = MODELS[options.model]
+    for other, (_, parameter) in MODELS.items():
+        if parameter != name and getattr(options, parameter) is not None:
+            raise InputError(f"--{parameter} is a parameter of --model {other}; {options.model} takes --{name}")
+    if (value := getattr(options, name)) is None:
+        raise InputError(f"--model {options.model} needs --{name}")
+    if not (value <= MAX_GAMMA if name == "gamma" else value >= LEAST_R):
+        raise InputError(f"{name} = {value:g} is past the limit of {MAX_GAMMA if name == 'gamma' else LEAST_R:g}")
+    model = kind(value)
+    if 0 < model.critical_mean < LEAST_ONSET:
+        raise InputError(
+            f"{name} = {value} is too near the onset to resolve; the limits are gamma = 2.00001 and r = -5e-6"
+        )
+    return model
 
 
 def model_label(model: Model) -> str:
     """The parameters as part of a folder's name, such as "gamma-5"."""
-    return "-".join(f"{name}-{value:.12g}" for name, value in model.parameters.items())
+    return "-".join(f"{name}-{value:.12g}".replace("--", "-minus-") for name, value in model.parameters.items())

@@ -1,4 +1,4 @@
-"""Follow stripes and spots in the mean m, and report where their energies cross."""
+"""Follow the patterns of a model in the mean m, and report where their energies cross."""
 
 import argparse
 
@@ -9,7 +9,7 @@ from bifur.commands.progress import branch_progress, progress_line, run_progress
 from bifur.commands.shell import COMPLETE, FAILED, present, whole
 from bifur.graph import BranchGraph
 from bifur.patterns import annealed_seeds, cross_check, track_patterns
-from bifur.patterns.catalog import PATTERNS, Pattern, find_pattern
+from bifur.patterns.catalog import PATTERNS, USUAL, Pattern, find_pattern
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
 from dynamics import Field, InputError, Model, Phase
@@ -22,7 +22,7 @@ FILE_OPTIONS = ("m", "length", "variable", "quantity", "repeated_edge")
 def configure(parser: argparse.ArgumentParser) -> None:
     """Add the options."""
     add_model_options(parser)
-    parser.add_argument("--dim", type=int, choices=(2,), default=2, help="the dimension of space (default: 2)")
+    parser.add_argument("--dim", type=int, choices=(2, 3), default=2, help="the dimension of space (default: 2)")
     parser.add_argument(
         "--start",
         default="amplitude",
@@ -30,12 +30,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="take the seeds from amplitude theory (default) or from annealed runs, or add a field of your own",
     )
     parser.add_argument(
-        "--phases", nargs="+", metavar="PHASE", help=f"of {', '.join(PATTERNS)} (default: stripes spots)"
+        "--phases", nargs="+", metavar="PHASE", help=f"of {', '.join(PATTERNS)} (default: all but squares)"
     )
     parser.add_argument(
         "--stability", action="store_true", help="find where each phase is stable, and the mixed branch"
     )
-    parser.add_argument("--no-anneal", action="store_true", help="skip the annealed runs that check the branches")
+    parser.add_argument(
+        "--anneal",
+        action=argparse.BooleanOptionalAction,
+        help="check the branches with annealed runs (default: in 2D only)",
+    )
     parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the annealed runs (default: 0)")
     add_field_options(parser, "the mean of --start FILE", "the sides of the box of --start FILE")
     add_output_options(parser, "gamma-G")
@@ -44,6 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Track, report, cross-check and store."""
     model, patterns, fields = chosen_model(options), _patterns(options), _own_fields(options)
+    options.anneal = options.dim == 2 if options.anneal is None else options.anneal
     if model.critical_mean == 0:
         graph = track_patterns(model)
         present(
@@ -55,7 +60,7 @@ def run(options: argparse.Namespace) -> int:
         present(options, branch_tables(graph))
         graph.save(folder / STORE_FILE)
         tracked = len(graph.branches)
-        if not options.no_anneal:
+        if options.anneal:
             with progress_line() as status:
                 steps, runs = branch_progress(status), run_progress(status)
                 cross_check(model, graph, options.dim, options.seed, progress=steps, run_progress=runs)
@@ -79,8 +84,14 @@ def _own_fields(options: argparse.Namespace) -> list[Field]:
 def _patterns(options: argparse.Namespace) -> list[Pattern]:
     if options.phases and options.start == "anneal":
         raise InputError("--start anneal tracks whatever the runs find, so it takes no --phases")
-    names = dict.fromkeys(name for word in options.phases or ("stripes", "spots") for name in word.split(","))
-    return [] if options.start == "anneal" else [find_pattern(name) for name in names if name != Phase.UNIFORM]
+    names = dict.fromkeys(
+        name for word in options.phases or [p.name for p in USUAL[options.dim]] for name in word.split(",")
+    )
+    return (
+        []
+        if options.start == "anneal"
+        else [find_pattern(name, options.dim) for name in names if name != Phase.UNIFORM]
+    )
 
 
 def _track(model: Model, patterns: list[Pattern], fields: list[Field], options: argparse.Namespace) -> BranchGraph:
@@ -95,5 +106,5 @@ def _track(model: Model, patterns: list[Pattern], fields: list[Field], options: 
             dim=options.dim,
             progress=branch_progress(status),
         )
-    graph.settings.update(start=options.start, anneal=not options.no_anneal, seed=options.seed)
+    graph.settings.update(start=options.start, anneal=options.anneal, seed=options.seed)
     return graph

@@ -57,7 +57,7 @@ class Folds(Monitor):
     """Points at which the branch turns back in p, recorded as `kind`. If `terminal`, the first one ends it."""
 
     def __init__(self, kind: EventKind | None = EventKind.FOLD, terminal: bool = False) -> None:
-        self.kind, self.stop = kind, StopReason.EVENT if terminal else None
+        self.kind, self.stop = kind, StopReason.FIRST_FOLD if terminal else None
 
     def scan(self, segment: Segment) -> list[Finding]:
         if not self.turns(segment):

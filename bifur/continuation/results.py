@@ -61,6 +61,7 @@ class StopReason(StrEnum):
 
     BOUND = "bound"
     EVENT = "event"
+    FIRST_FOLD = "first fold"
     CLOSED_LOOP = "closed loop"
     # Ends that a problem recognises for itself
     UNSTABLE = "becomes unstable"

@@ -54,8 +54,11 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
     write_table(
         crossings,
-        ["phases", *columns],
-        (["/".join(c.phases), *(getattr(c, name) for name in columns)] for c in graph.crossings),
+        ["phases", *columns, "coexistence_1", "coexistence_2"],
+        (
+            ["/".join(c.phases), *(getattr(c, name) for name in columns), *(c.coexistence or (None, None))]
+            for c in graph.crossings
+        ),
     )
     columns = ["m", "pattern", "energy", "branch", "branch_energy", "verdict", "seed"]
     write_table(checks, columns, ([getattr(check, name) for name in columns] for check in graph.cross_checks))

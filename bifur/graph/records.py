@@ -23,6 +23,8 @@ class Crossing:
     ground_state: bool = False
     limit: bool = False
     prediction: float | None = None
+    #: The two means of the common tangent, in a model whose phases can coexist.
+    coexistence: tuple[float, float] | None = None
     #: The points of the branches at the crossing. A limit has only that of the uniform state.
     points: tuple[Point, ...] = field(default=(), repr=False, compare=False)
 

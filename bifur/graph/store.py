@@ -128,7 +128,15 @@ def _read_graph(file: Any) -> BranchGraph:
         branches=branches,
         junctions=[list(points(junction)) for junction in records["junctions"]],
         crossings=[
-            Crossing(**c | {"phases": tuple(c["phases"]), "points": points(c["points"])}) for c in records["crossings"]
+            Crossing(
+                **c
+                | {
+                    "phases": tuple(c["phases"]),
+                    "coexistence": c["coexistence"] and tuple(c["coexistence"]),
+                    "points": points(c["points"]),
+                }
+            )
+            for c in records["crossings"]
         ],
         cross_checks=[
             CrossCheck(**c | {"verdict": Verdict(c["verdict"]), "points": points(c["points"])})

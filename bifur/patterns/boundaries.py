@@ -1,13 +1,13 @@
 """Energy crossings of patterns, followed in a parameter of the model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bifur.continuation import Branch, Jacobian, Point, Problem, Settings, StopReason, follow_problem
 from bifur.continuation.driver import Progress
-from bifur.continuation.monitors import Folds
+from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.results import Array
 from bifur.graph import BranchGraph, Crossing
 from bifur.patterns.arms import Arm
@@ -126,6 +126,7 @@ def follow_boundary(
     crossing: Crossing,
     bounds: tuple[float, float],
     *,
+    events: Sequence[Monitor] = (),
     settings: Settings = BOUNDARY_SETTINGS,
     progress: Progress | None = None,
 ) -> Branch:
@@ -137,6 +138,7 @@ def follow_boundary(
     parameter, graph : a value of it, and what `track_patterns` found there
     crossing : one of `graph.crossings`. A limit of isolated patterns is followed as such.
     bounds : of the parameter, within the range in which the model has patterns
+    events : such as a `Condition`, whose function gets a state that starts with m
 
     The branch has the measures `m`, `energy`, and `wavenumber_1` and `wavenumber_2` for its patterns.
     """
@@ -158,7 +160,7 @@ def follow_boundary(
         start,
         parameter,
         bounds,
-        events=[Folds(terminal=True)],
+        events=[Folds(terminal=True), *events],
         settings=settings,
         name=name,
         progress=progress,

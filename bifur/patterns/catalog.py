@@ -1,19 +1,22 @@
 """Patterns as data: a lattice, symmetry operations and a first shell of modes."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from bifur.continuation import Branch
-from dynamics import InputError, Phase
-from dynamics.cells import FourierSpace, Operation
+from dynamics import InputError, Model, Phase
+from dynamics.cells import Cell, FourierSpace, Operation
+from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.cells.symmetry import Indices
 from dynamics.grids import dual_basis
 from dynamics.transforms import Spectrum
 
-__all__ = ["PATTERNS", "SPOTS", "SQUARES", "STRIPES", "Pattern", "branch_pattern", "find_pattern"]
+__all__ = ["KNOWN", "PATTERNS", "SPOTS", "SQUARES", "STRIPES", "USUAL", "Pattern", "branch_pattern", "find_pattern"]
+
+SPACE_TAIL = 1e-4  # in 3D each further digit would double the cost; energies are then good to about 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,23 @@ class Pattern:
     operations: tuple[Operation, ...]
     first_shell: tuple[int, ...]
     pinned: tuple[tuple[int, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        operations = tuple(Operation(_tuples(o.rotation), _tuples(o.shift)) for o in self.operations)
+        for name, value in (("lattice", self.lattice), ("first_shell", self.first_shell), ("pinned", self.pinned)):
+            object.__setattr__(self, name, _tuples(value))
+        object.__setattr__(self, "operations", operations)
+        square = (self.dim, self.dim)
+        if np.shape(self.lattice) != square or self.dim > 3 or np.linalg.matrix_rank(self.lattice) < self.dim:
+            raise InputError(f"the lattice of {self.name} must be 1, 2 or 3 independent vectors of as many entries")
+        if len(self.first_shell) != self.dim or not any(self.first_shell):
+            raise InputError(f"the first shell of {self.name} must be {self.dim} whole numbers, not all 0")
+        if any(np.shape(o.rotation) != square or len(o.shift) not in (0, self.dim) for o in operations):
+            raise InputError(f"each operation of {self.name} must act on {self.dim} coordinates")
+
+    def cell(self, model: Model, wavenumber: float | None = None, harmonics: float = 0) -> Cell:
+        """The pattern's cell, with a free period unless a wavenumber is given."""
+        return Cell(model, self.space, wavenumber, SPACE_TAIL if self.dim == 3 else TAIL_TOLERANCE, harmonics)
 
     @property
     def dim(self) -> int:
@@ -66,11 +86,7 @@ class Pattern:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Pattern":
         """The reverse of `to_json`."""
-        operations = tuple(Operation(_tuples(o["rotation"]), _tuples(o["shift"])) for o in data["operations"])
-        pattern = cls(
-            data["name"], _tuples(data["lattice"]), operations, _tuples(data["first_shell"]), _tuples(data["pinned"])
-        )
-        return _shared(pattern)
+        return _shared(cls(**data | {"operations": tuple(Operation(**o) for o in data["operations"])}))
 
 
 @lru_cache(maxsize=32)
@@ -80,6 +96,7 @@ def _shared(pattern: Pattern) -> Pattern:
 
 
 def _tuples(data: Any) -> Any:
+    data = data.tolist() if isinstance(data, np.ndarray) else data
     return tuple(_tuples(item) for item in data) if isinstance(data, list | tuple) else data
 
 
@@ -99,16 +116,50 @@ SQUARES = Pattern(
     (1, 0),
 )
 
-PATTERNS = {pattern.name: pattern for pattern in (STRIPES, SPOTS, SQUARES)}
+LAMELLAE, CYLINDERS = replace(STRIPES, name=Phase.LAMELLAE), replace(SPOTS, name=Phase.CYLINDERS)
 
 
-def find_pattern(pattern: str | Pattern) -> Pattern:
-    """The pattern of that name, or the pattern itself."""
+def _cubic(name: str, primitive: Any, operations: tuple[Operation, ...], first_shell: tuple[int, ...]) -> Pattern:
+    """A pattern as tables give it, in its cube, restated in a primitive cell, whose grid is far smaller."""
+    edges = np.array(primitive) / 2
+    inverse = np.linalg.inv(edges.T)
+    own = tuple(
+        Operation(
+            _tuples(np.rint(inverse @ o.rotation @ edges.T).astype(int).tolist()),
+            _tuples((inverse @ (o.shift or (0, 0, 0)) % 1).tolist()),
+        )
+        for o in operations
+    )
+    return Pattern(name, _tuples(edges.tolist()), own, _tuples(np.rint(edges @ first_shell).astype(int).tolist()))
+
+
+_BODY_CENTRED, _FACE_CENTRED = ((-1, 1, 1), (1, -1, 1), (1, 1, -1)), ((0, 1, 1), (1, 0, 1), (1, 1, 0))
+_THREEFOLD, _INVERSION = Operation(((0, 0, 1), (1, 0, 0), (0, 1, 0))), Operation(((-1, 0, 0), (0, -1, 0), (0, 0, -1)))
+_HALF_TURN, _DIAGONAL_TURN = ((-1, 0, 0), (0, -1, 0), (0, 0, 1)), ((0, 1, 0), (1, 0, 0), (0, 0, -1))
+_M3M = (_THREEFOLD, _INVERSION, Operation(_HALF_TURN), Operation(_DIAGONAL_TURN))
+_IA3D = (_THREEFOLD, _INVERSION, Operation(_HALF_TURN, (0.5, 0, 0.5)), Operation(_DIAGONAL_TURN, (0.75, 0.25, 0.25)))
+
+GYROID = _cubic(Phase.GYROID, _BODY_CENTRED, _IA3D, (2, 1, 1))
+BCC = _cubic(Phase.BCC, _BODY_CENTRED, _M3M, (1, 1, 0))
+FCC = _cubic(Phase.FCC, _FACE_CENTRED, _M3M, (1, 1, 1))
+
+#: The known patterns in each dimension of space, and those that are tracked unless others are chosen.
+KNOWN = {2: (STRIPES, SPOTS, SQUARES), 3: (LAMELLAE, GYROID, CYLINDERS, BCC, FCC)}
+USUAL = {2: (STRIPES, SPOTS), 3: KNOWN[3]}
+PATTERNS = {pattern.name: pattern for patterns in KNOWN.values() for pattern in patterns}
+
+
+def find_pattern(pattern: str | Pattern, dim: int | None = None) -> Pattern:
+    """The pattern of that name, or the pattern itself. It must fit into `dim` dimensions, if that is given."""
+    known = {known.name: known for known in KNOWN[dim]} if dim else PATTERNS
     if isinstance(pattern, Pattern):
+        if pattern.dim > (dim or 3):
+            raise InputError(f"{pattern.name} needs {pattern.dim} dimensions, not {dim}")
         return pattern
-    if pattern not in PATTERNS:
-        raise InputError(f"unknown pattern {pattern!r}; the known ones are {', '.join(PATTERNS)}")
-    return PATTERNS[pattern]
+    if pattern not in known:
+        place = f" in {dim} dimensions" if dim else ""
+        raise InputError(f"unknown phase {pattern!r}; the known ones{place} are {', '.join(known)}")
+    return known[pattern]
 
 
 def branch_pattern(branch: Branch) -> Pattern:

@@ -4,23 +4,20 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-import amplitude
 from bifur.continuation import Branch, EventKind, StopReason
 from bifur.graph import BranchGraph, Crossing, PhaseRange
 from bifur.patterns.arms import Arm, compared_arms
-from bifur.patterns.catalog import branch_pattern
+from bifur.patterns.catalog import PATTERNS, branch_pattern
+from bifur.patterns.coexistence import common_tangent
 from bifur.patterns.crossings import find_crossings
 from bifur.patterns.isolated import isolated_limit
+from bifur.patterns.one_shell import predicted_crossing
 from dynamics import ConvergenceError, Model, Phase
 
 __all__ = ["compare"]
 
-#: What the amplitude theory predicts for each crossing, in β.
-PREDICTIONS: dict[tuple[str, str], float] = {
-    (Phase.STRIPES, Phase.SPOTS): amplitude.THRESHOLDS["stripes_spots"],
-    (Phase.SPOTS, Phase.UNIFORM): amplitude.THRESHOLDS["spots_uniform"],
-    (Phase.STRIPES, Phase.UNIFORM): amplitude.THRESHOLDS["uniform_unstable"],
-}
+#: The patterns with one round feature to a cell, which is all that is left of them as they drift apart.
+ONE_FEATURE = [pattern for pattern in PATTERNS.values() if pattern.name != Phase.GYROID]
 
 
 def compare(model: Model, graph: BranchGraph, new: Sequence[Branch]) -> None:
@@ -36,23 +33,41 @@ def compare(model: Model, graph: BranchGraph, new: Sequence[Branch]) -> None:
     crossings.sort(key=lambda crossing: crossing.m)
     graph.ranges = _ranges(arms, crossings, arms[-1].lower, arms[-1].upper)
     boundaries = {(a.phase, b.phase, a.upper) for a, b in itertools.pairwise(graph.ranges)}
-    graph.crossings = [
-        replace(c, ground_state=(*c.phases, c.m) in boundaries, prediction=_prediction(model, c)) for c in crossings
-    ]
+    ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries) for c in crossings]
+    graph.crossings = [_completed(model, crossing, arms) for crossing in ranked]
     _join_to_uniform(graph)
 
 
 def _crossings_of(first: Arm, second: Arm) -> list[Crossing]:
     found = find_crossings(first, second)
-    # Only a symmetric cell is known to hold one round feature.
-    if second.name == Phase.UNIFORM and first.drifts_apart and not found and branch_pattern(first.branch).operations:
+    if (
+        second.name == Phase.UNIFORM
+        and first.drifts_apart
+        and not found
+        and branch_pattern(first.branch) in ONE_FEATURE
+    ):
         return [isolated_limit(first, second)]
     return found
 
 
-def _prediction(model: Model, crossing: Crossing) -> float | None:
-    beta = PREDICTIONS.get(crossing.phases)
+def _prediction(model: Model, first: Arm, second: Arm) -> float | None:
+    patterns = [arm.problem.pattern if arm.problem else None for arm in (first, second)]
+    if patterns[0] is None or not all(pattern is None or pattern.operations for pattern in patterns):
+        return None
+    beta = predicted_crossing(patterns[0], patterns[1])
     return None if beta is None else beta * model.critical_mean
+
+
+def _completed(model: Model, crossing: Crossing, arms: list[Arm]) -> Crossing:
+    """A crossing with its prediction and, if the model's phases can coexist, its common tangent."""
+    first, second = (next(arm for arm in arms if arm.name == name) for name in crossing.phases)
+    crossing = replace(crossing, prediction=_prediction(model, first, second))
+    if model.mean_symbol is None or crossing.coexistence:
+        return crossing
+    try:
+        return replace(crossing, coexistence=common_tangent(first, second, crossing.m))
+    except ConvergenceError:
+        return crossing  # an arm ends before the tangent touches it
 
 
 def _ranges(arms: list[Arm], crossings: list[Crossing], lower: float, upper: float) -> list[PhaseRange]:

@@ -11,12 +11,12 @@ from bifur.continuation.driver import Progress, checked_bounds
 from bifur.continuation.monitors import Monitor
 from bifur.continuation.results import Array
 from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, branch_pattern, find_pattern
+from bifur.patterns.one_shell import best_amplitude
 from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
 from bifur.patterns.stability import BlochStability
 from bifur.patterns.uniform import uniform_measures
 from dynamics import ConvergenceError, Field, InputError, Model
 from dynamics.cells import Cell, descend
-from dynamics.lattices import Modes
 
 __all__ = ["SETTINGS", "branch_problem", "describe", "follow_pattern", "follow_state", "pattern_field"]
 
@@ -44,7 +44,7 @@ def follow_pattern(
 
     Parameters
     ----------
-    pattern : "stripes", "spots" or a `Pattern`
+    pattern : the name of a phase, such as "spots" or "gyroid", or a `Pattern`
     wavenumber : |k| of the first shell, or None to keep the period at its optimum
     stability : whether to find where it is stable, in a space of `dim` dimensions. That adds the measure
         `unstable` (0, 1, or NaN where unknown) and `stability_change` events.
@@ -60,7 +60,7 @@ def follow_pattern(
         raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every m")
     if wavenumber is not None and not 0 < wavenumber < math.inf:
         raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
-    problem = PatternProblem(Cell(model, pattern.space, wavenumber, min_cutoff=harmonics), pattern)
+    problem = PatternProblem(pattern.cell(model, wavenumber, harmonics), pattern)
     if stability:
         events = [*events, BlochStability(model, pattern, wavenumber, dim)]
     state = _state_at(problem, pattern, float(m), settings)
@@ -124,11 +124,8 @@ def _theory_guess(cell: Cell, pattern: Pattern, m: float) -> Array:
     if pattern in (STRIPES, SPOTS):
         point = next(p for p in amplitude.fixed_points(m / model.critical_mean) if p.family == pattern.name)
         return cell.state(pattern.space.project(amplitude.seed_field(model, point), count), model.critical_wavenumber)
-    shell = Modes(0.0, pattern.space.reciprocal, *pattern.first_shell_modes())
-    shape = pattern.space.project(shell.field(), count) * model.critical_mean
-    sizes = np.outer((-1, 1) if m >= 0 else (1, -1), np.linspace(0.2, 2, 19)).ravel()
-    states = (cell.state(size * shape, model.critical_wavenumber) for size in sizes)
-    return min(states, key=lambda state: round(cell.at(state, m).excess / model.critical_mean**4, 9))
+    size = model.critical_mean * best_amplitude(pattern, m / model.critical_mean)[0]
+    return cell.state(size * np.eye(1, count, pattern.first_function)[0], model.critical_wavenumber)
 
 
 def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[float, float]) -> Branch:
@@ -149,7 +146,7 @@ def _joined_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[fl
 def branch_problem(model: Model, branch: Branch) -> PatternProblem:
     """The problem that the points of a pattern's branch solve."""
     pattern = branch_pattern(branch)
-    return PatternProblem(Cell(model, pattern.space, branch.attributes["wavenumber"]), pattern)
+    return PatternProblem(pattern.cell(model, branch.attributes["wavenumber"]), pattern)
 
 
 def pattern_field(branch: Branch, index: int) -> Field:

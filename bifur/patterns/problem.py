@@ -12,7 +12,7 @@ __all__ = ["STALLED_SLOPE", "CellProblem", "PatternProblem"]
 #: The first shell has died out below this amplitude, in units of m*.
 DEAD_AMPLITUDE = 1e-3
 #: The period has diverged below this wavenumber, in units of the critical one.
-LEAST_WAVENUMBER = 0.28
+LEAST_WAVENUMBER = {1: 0.28, 2: 0.28, 3: 0.45}
 #: It has also diverged once |dm/d log k| is below this. A little further, rounding would show as folds.
 STALLED_SLOPE = 2e-8
 
@@ -75,10 +75,13 @@ class PatternProblem(CellProblem):
         return float(abs(u[self.cell.free + self.pattern.first_function]))
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
+        energy = self.energy(u, p)
+        least, greatest = self.pattern.space.basis(
+            len(energy.coefficients), self.cell.model.potential.degree()
+        ).extremes(energy.coefficients, energy.deviation)
         # In a strained cell the first shell is not at the cell's own wavenumber.
-        return super().measures(u, p) | {
-            "wavenumber": float(self.energy(u, p).wavenumbers[self.pattern.first_function])
-        }
+        wavenumber = float(energy.wavenumbers[self.pattern.first_function])
+        return super().measures(u, p) | {"amplitude": (greatest - least) / 2, "wavenumber": wavenumber}
 
     def step_limit(self, point: Point) -> float:
         # The equations are singular where the first shell vanishes, so the branch may not step over that.
@@ -92,7 +95,9 @@ class PatternProblem(CellProblem):
             alone = np.linalg.norm(self.cell.split(point.u)[2]) < 2 * amplitude
             return StopReason.UNIFORM_STATE if alone else StopReason.FIRST_SHELL_DIES
         if self.cell.free and point.tangent[0] < 0:
-            far = point.measures["wavenumber"] < LEAST_WAVENUMBER * self.cell.model.critical_wavenumber
+            far = (
+                point.measures["wavenumber"] < LEAST_WAVENUMBER[self.pattern.dim] * self.cell.model.critical_wavenumber
+            )
             if far or all(abs(p.tangent[-1]) < -STALLED_SLOPE * p.tangent[0] for p in (previous, point)):
                 return StopReason.PERIOD_DIVERGES
         return None

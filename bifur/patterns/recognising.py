@@ -7,11 +7,10 @@ import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.results import Array
-from bifur.patterns.catalog import PATTERNS, Pattern
+from bifur.patterns.catalog import KNOWN, Pattern
 from bifur.patterns.following import SETTINGS
 from bifur.patterns.problem import CellProblem
 from dynamics import ConvergenceError, Field, InputError, Model, classify
-from dynamics.cells import Cell
 from dynamics.cells.descent import distance_to_steady
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.lattices import Modes, primitive_cell
@@ -24,7 +23,7 @@ SYMMETRY_TOLERANCE = 2e-3  # in the metric of the lattice and in the amplitude
 MAX_UNKNOWNS = 12_000  # without symmetry, at the coarsest resolution
 
 
-def steady_pattern(model: Model, field: Field) -> tuple[Pattern, Array]:
+def steady_pattern(model: Model, field: Field, dim: int = 2) -> tuple[Pattern, Array]:
     """A pattern, and a state of it near `field` that is a good guess for Newton's method.
 
     A field that is nearly steady stays where it is, even at a saddle. Any other is relaxed first.
@@ -32,6 +31,8 @@ def steady_pattern(model: Model, field: Field) -> tuple[Pattern, Array]:
     if is_flat(model, field):
         raise InputError("the field is uniform, so it has no branch to continue")
     field = primitive_cell(field)
+    if field.dim > dim:
+        raise InputError(f"the field varies in {field.dim} dimensions, so it needs --dim {field.dim}")
     unknowns = abs(np.linalg.det(field.cell)) * (needed_wavenumber(model) / np.pi) ** field.dim
     if unknowns > MAX_UNKNOWNS:
         raise InputError(
@@ -42,7 +43,7 @@ def steady_pattern(model: Model, field: Field) -> tuple[Pattern, Array]:
     if is_flat(model, field):
         raise ConvergenceError(f"the field decays to the uniform state at m = {field.mean:.6g}")
     modes = Modes.of(primitive_cell(field))
-    for pattern in PATTERNS.values():
+    for pattern in KNOWN[dim]:
         if pattern.dim == len(modes.reciprocal) and (state := _as_state_of(model, pattern, modes)) is not None:
             return pattern, state
     return _without_symmetry(model, modes)
@@ -51,7 +52,7 @@ def steady_pattern(model: Model, field: Field) -> tuple[Pattern, Array]:
 def _settled(model: Model, field: Field) -> Field | None:
     """The steady field beside one that is nearly steady."""
     pattern, state = _without_symmetry(model, Modes.of(field))
-    cell = Cell(model, pattern.space)
+    cell = pattern.cell(model)
     energy = cell.at(state, field.mean)
     size = np.linalg.norm(energy.coefficients) / model.amplitude_unit
     if distance_to_steady(cell, energy) < NEARLY_STEADY * size:
@@ -66,9 +67,9 @@ def _settled(model: Model, field: Field) -> Field | None:
 
 def _projected(model: Model, pattern: Pattern, modes: Modes) -> Array:
     """A state of a pattern from modes that are given on its lattice and about its origin."""
-    cell = Cell(model, pattern.space)
+    cell = pattern.cell(model)
     wavenumber = float(np.linalg.norm(pattern.first_shell @ modes.reciprocal))
-    count = cell.size(2 * needed_wavenumber(model) / wavenumber) - cell.free
+    count = cell.size((2 if pattern.dim < 3 else 1.3) * needed_wavenumber(model) / wavenumber) - cell.free
     return cell.state(pattern.space.project(modes.field(), count), wavenumber)
 
 
@@ -100,7 +101,7 @@ def _as_state_of(model: Model, pattern: Pattern, modes: Modes) -> Array | None:
     aligned = modes.on_lattice(changes[mismatch.argmin()])
     for origin in _origins(pattern, aligned):
         state = _projected(model, pattern, aligned.shifted(origin))
-        coefficients = Cell(model, pattern.space).split(state)[2]
+        coefficients = pattern.cell(model).split(state)[2]
         if coefficients @ coefficients > (1 - SYMMETRY_TOLERANCE**2) * modes.power:
             return state
     return None

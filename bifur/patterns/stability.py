@@ -16,7 +16,6 @@ from bifur.patterns.bloch import BlochMode, BlochOperator
 from bifur.patterns.catalog import Pattern, branch_pattern
 from bifur.patterns.zone import LONGEST, Margin, Zone
 from dynamics import ConvergenceError, Field, InputError, Model
-from dynamics.cells import Cell
 
 __all__ = ["BlochStability", "Stability", "bloch_mode", "pattern_stability"]
 
@@ -26,7 +25,7 @@ MAX_KINDS = 4
 
 
 def _zone(model: Model, pattern: Pattern, wavenumber: float | None, point: Point, dim: int) -> Zone:
-    cell = Cell(model, pattern.space, wavenumber)
+    cell = pattern.cell(model, wavenumber)
     energy = cell.at(point.u, point.parameter)
     field = Field(point.parameter + energy.deviation, cell=pattern.space.lattice(*cell.split(point.u)[:2]))
     operator = BlochOperator(model, field, float(energy.wavenumbers.max()), max(dim, pattern.dim))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bifur.continuation.results import Array
 from bifur.continuation.starting import start_point
 from bifur.graph import BranchGraph, PhaseRange
 from bifur.patterns.arms import compared_arms
-from bifur.patterns.catalog import SPOTS, STRIPES, Pattern, find_pattern
+from bifur.patterns.catalog import USUAL, Pattern, find_pattern
 from bifur.patterns.comparison import compare
 from bifur.patterns.following import SETTINGS, branch_problem, follow_pattern, follow_state
 from bifur.patterns.mixed import add_mixed_branch
@@ -24,18 +25,21 @@ from bifur.patterns.recognising import steady_pattern
 from bifur.patterns.stability import BlochStability
 from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
-from dynamics.cells.energy import TAIL_TOLERANCE, Cell
+from dynamics.cells.energy import TAIL_TOLERANCE
+from dynamics.resolution import needed_wavenumber
 
 __all__ = ["add_field", "track_patterns"]
 
 BOUNDS = (0.0, 1.0)
 SEED_BETA = 0.5
+MAX_ONSET = 0.6
+GROWTH = 6  # harmonics at the end of a branch, over the least that resolves its start
 SAME_ENERGY = 1e-7
 
 
 def track_patterns(
     model: Model,
-    patterns: Sequence[str | Pattern] = (STRIPES, SPOTS),
+    patterns: Sequence[str | Pattern] | None = None,
     *,
     fields: Sequence[Field] = (),
     stability: bool = False,
@@ -44,12 +48,16 @@ def track_patterns(
 ) -> BranchGraph:
     """The branches of the patterns, of further fields and of the uniform state for 0 ≤ m ≤ 1, with their crossings.
 
+    The patterns are by default stripes and spots, or in three dimensions all five known ones.
     With `stability`, in a space of `dim` dimensions, patterns are followed into m < 0 as far as they stay stable,
     and the mixed branch is added.
 
     A branch or crossing that fails does not raise: it is named in the graph's `failures`, and the rest is kept.
     """
-    chosen = [find_pattern(pattern) for pattern in patterns]
+    if dim not in USUAL:
+        raise InputError(f"the dimension must be 2 or 3, not {dim}")
+    chosen = [find_pattern(pattern, dim) for pattern in (USUAL[dim] if patterns is None else patterns)]
+    _check(model, chosen)
     settings = {
         "model": type(model).__name__,
         "parameters": model.parameters,
@@ -68,11 +76,17 @@ def track_patterns(
     starts = []
     for field in fields:
         with _noting_failure(graph, "the starting field"):
-            starts.append(_start_of(model, field))
+            starts.append(_start_of(model, field, graph.settings["dim"]))
     for pattern in chosen:
         with _noting_failure(graph, pattern.name):
             m = SEED_BETA * model.critical_mean
-            graph.add(follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, progress=progress))
+            options: dict[str, Any] = {
+                "stability": stability,
+                "dim": dim,
+                "events": [_folds(pattern)],
+                "progress": progress,
+            }
+            graph.add(follow_pattern(model, pattern, m, BOUNDS, **options))
     for start in starts:
         with _noting_failure(graph, f"{start[0].name} from the starting field"):
             _add_start(model, graph, *start, progress)
@@ -83,6 +97,26 @@ def track_patterns(
         with _noting_failure(graph, Phase.MIXED):
             add_mixed_branch(model, graph, dim, progress)
     return graph
+
+
+def _check(model: Model, patterns: list[Pattern]) -> None:
+    if model.potential.coef[1::2].any() or model.critical_mean > MAX_ONSET:
+        raise InputError(f"the potential of {model} must be even, and u scaled so that m* is at most {MAX_ONSET}")
+    if len({Phase.UNIFORM, *(pattern.name for pattern in patterns)}) <= len(patterns):
+        raise InputError("each pattern needs a name of its own")
+    for pattern in patterns:
+        cutoff = GROWTH * needed_wavenumber(model) / model.critical_wavenumber
+        if pattern.dim == 3 and cutoff > pattern.space.max_cutoff:
+            side = math.ceil(4 * cutoff / np.linalg.norm(pattern.space.reciprocal, axis=1).min())
+            raise InputError(
+                f"{pattern.name} in {model} needs a grid of about {side}^3 points and {side**3 * 250 / 1e9:.3g} GB, "
+                "which is past the limit of 2^23 points"
+            )
+
+
+def _folds(pattern: Pattern) -> Folds:
+    """Energies are compared before the first fold. Past it a 3D cell is costly, and one without symmetry snakes."""
+    return Folds(terminal=pattern.dim == 3 or not pattern.operations)
 
 
 def _follow_while_stable(model: Model, graph: BranchGraph, branch: Branch, progress: Progress | None) -> None:
@@ -108,21 +142,21 @@ def _noting_failure(graph: BranchGraph, subject: str) -> Iterator[None]:
 
 def add_field(model: Model, graph: BranchGraph, field: Field, progress: Progress | None = None) -> Branch | None:
     """Continue a field as a new branch of the graph, unless it lies on one that is there."""
-    return _add_start(model, graph, *_start_of(model, field), progress)
+    return _add_start(model, graph, *_start_of(model, field, graph.settings["dim"]), progress)
 
 
-def _start_of(model: Model, field: Field) -> tuple[Pattern, Array, float]:
+def _start_of(model: Model, field: Field, dim: int) -> tuple[Pattern, Array, float]:
     """A field of negative mean is mirrored, since (u, m) → (−u, −m) is a symmetry."""
     if abs(field.mean) >= 1:
         raise InputError(f"the mean of a field must have |m| < 1, not m = {field.mean:.6g}")
     field = Field(np.copysign(1, field.mean) * field.values, cell=field.cell)
-    return *steady_pattern(model, field), max(round(field.mean, 14), 0.0)
+    return *steady_pattern(model, field, dim), max(round(field.mean, 14), 0.0)
 
 
 def _add_start(
     model: Model, graph: BranchGraph, pattern: Pattern, state: Array, m: float, progress: Progress | None
 ) -> Branch | None:
-    problem = PatternProblem(Cell(model, pattern.space), pattern)
+    problem = PatternProblem(pattern.cell(model), pattern)
     state = start_point(Corrector(problem, SETTINGS), np.append(state, m)).u
     excess = problem.energy(state, m).excess
     for arm in compared_arms(model, graph):
@@ -135,8 +169,7 @@ def _add_start(
     name = next(
         name for name in (pattern.name, *(f"{pattern.name} {n + 2}" for n in range(len(taken)))) if name not in taken
     )
-    # Past its first fold, a cell without symmetry snakes through endless rearrangements.
-    events: list[Monitor] = [Folds(terminal=not pattern.operations)]
+    events: list[Monitor] = [_folds(pattern)]
     if graph.settings.get("stability"):
         events.append(BlochStability(model, pattern, None, graph.settings["dim"]))
     branch = follow_state(problem, state, m, BOUNDS, name=name, events=events, progress=progress)

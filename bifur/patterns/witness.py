@@ -15,7 +15,7 @@ __all__ = ["annealed_seeds", "cross_check"]
 #: Called with the m of a run, and the run.
 RunProgress = Callable[[float, Run], None]
 
-SEED_BETAS = (0.1, 0.25, 0.45, 0.7, 0.95)
+SEED_BETAS = {2: (0.1, 0.25, 0.45, 0.7, 0.95), 3: (0.1, 0.4, 0.45, 0.7, 0.95, 1.1)}
 AGREEMENT = 1e-8
 PAST_THE_EDGE = 0.05  # the uniform state is tested this far into its range, in units of m*, where it is weakest
 
@@ -26,7 +26,9 @@ def _anneal(model: Model, m: float, dim: int, seed: int, progress: RunProgress |
 
 def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgress | None = None) -> list[Field]:
     """The patterns that runs end in, across the range of m in which the uniform state is unstable."""
-    results = [_anneal(model, beta * model.critical_mean, dim, seed + n, progress) for n, beta in enumerate(SEED_BETAS)]
+    results = [
+        _anneal(model, beta * model.critical_mean, dim, seed + n, progress) for n, beta in enumerate(SEED_BETAS[dim])
+    ]
     return [result.field for result in results if result.pattern != Phase.UNIFORM]
 
 
@@ -69,8 +71,9 @@ def _compared(model: Model, graph: BranchGraph, m: float, result: AnnealResult, 
     arms = compared_arms(model, graph)
     arm = min((arm for arm in arms if arm.covers(m)), key=lambda arm: float(arm.estimate(m)))
     point = arm.record(arm.solve(m))
-    gap = result.energy - point.measures["energy"]
+    branch_energy = model.uniform_energy(m) + arm.refined_excess(point)
+    gap = result.energy - branch_energy
     # Near onset the phases differ by less than any fixed tolerance.
     tolerance = min(AGREEMENT, max(1e-4 * model.critical_mean**4, 1e-15))
     verdict = Verdict.AGREES if abs(gap) <= tolerance else Verdict.METASTABLE if gap > 0 else Verdict.LOWER
-    return CrossCheck(m, result.pattern, result.energy, arm.name, point.measures["energy"], verdict, seed, (point,))
+    return CrossCheck(m, result.pattern, result.energy, arm.name, branch_energy, verdict, seed, (point,))

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from bifur.report.isosurface import draw_isosurface
 from bifur.report.pictures import draw_field, draw_spectrum, image_of
-from bifur.report.style import literal, paper_figure
+from bifur.report.style import literal, paper_figure, phase_colour
 from dynamics import Field, Model
 from dynamics.anneal import AnnealResult, Record
 from dynamics.atomic import atomic_path
@@ -24,14 +25,14 @@ def save_anneal_figure(model: Model, result: AnnealResult, title: str, stem: Pat
     with paper_figure(stem, height=5.8) as figure:
         (box, final), (energy, wavenumber) = figure.subplots(2, 2, height_ratios=(1.25, 1))
         figure.suptitle(literal(title), x=0.01, ha="left")
-        figure.colorbar(draw_field(box, result.box), label="u", shrink=0.85)
+        _draw(box, result.box, None, "irregular")
         box.set_title(f"(a) Box, E = {result.box_energy:.8f}")
         box.set_xlabel(f"side {result.box.lengths[0]:.4g}")
         if result.field is result.box:
             draw_spectrum(final, result.box, 2.5 * model.critical_wavenumber)
             final.set_title(f"(b) Its spectrum: {result.pattern}")
         else:
-            figure.colorbar(draw_field(final, result.field, result.box.lengths[0]), label="u", shrink=0.85)
+            _draw(final, result.field, result.box.lengths[0], result.pattern)
             final.set(
                 title=f"(b) {result.pattern.capitalize()}, E = {result.energy:.8f}", xlabel="the relaxed cell, repeated"
             )
@@ -42,6 +43,13 @@ def save_anneal_figure(model: Model, result: AnnealResult, title: str, stem: Pat
         draw_history(wavenumber, result.history, [record.wavenumber for record in result.history])
         wavenumber.set(title="(d) Dominant wavenumber k*", ylim=(0, 2 * model.critical_wavenumber))
         figure.legend(*energy.get_legend_handles_labels(), loc="outside lower center", ncols=7, columnspacing=1.2)
+
+
+def _draw(ax: Any, field: Field, side: float | None, phase: str) -> None:
+    if field.dim == 3 and np.ptp(field.values) > 1e-4:
+        draw_isosurface(ax, field, side or min(field.lengths), phase_colour(phase))
+    else:
+        ax.figure.colorbar(draw_field(ax, field, side), label="u", shrink=0.85)
 
 
 def draw_history(ax: Any, history: Sequence[Record], values: Sequence[float]) -> None:

@@ -1,5 +1,6 @@
 """The figure of the main job: energy, amplitude and period against m, and pictures of the patterns."""
 
+import string
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,12 @@ from bifur.graph import BranchGraph, Verdict
 from bifur.patterns import pattern_field
 from bifur.patterns.arms import first_arm
 from bifur.report.diagram import EVENT_MARKERS, stretches
+from bifur.report.isosurface import draw_isosurface
 from bifur.report.pictures import draw_field
 from bifur.report.style import literal, paper_figure, phase_colour
 from bifur.report.summary import model_title
 
-__all__ = ["draw_energies", "save_energy_figure"]
+__all__ = ["draw_energies", "pictured_points", "save_energy_figure"]
 
 PICTURE_PERIODS = 3.2
 PICTURES = 4
@@ -107,8 +109,8 @@ def _draw_measure(ax: Any, branch: Branch, values: Array, slopes: Array | None =
         ax.plot(m[places], values[places], EVENT_MARKERS[kind], color=colour, markersize=3)
 
 
-def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
-    """Each lowest pattern, at both ends of its range if there is room. All are at one scale."""
+def pictured_points(graph: BranchGraph) -> list[tuple[Branch, int]]:
+    """Each lowest pattern: at both ends of its range if there are two such patterns, and else in its middle."""
     patterned = {branch.name: branch for branch in _patterned(graph)}
     spans = [span for span in graph.ranges if span.phase in patterned]
     shown = []
@@ -117,16 +119,23 @@ def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
         means = (span.lower, span.upper) if 2 * len(spans) <= PICTURES else ((span.lower + span.upper) / 2,)
         alive = np.where(branch.measures["amplitude"][arm] > 0, 0.0, np.inf)
         shown += [(branch, arm.start + int((abs(branch.parameters[arm] - m) + alive).argmin())) for m in means]
-    if not shown:
+    return shown
+
+
+def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
+    """All are at one scale."""
+    if not (shown := pictured_points(graph)):
         return
     periods = [2 * np.pi / branch.points[index].measures["wavenumber"] for branch, index in shown]
     side = max(PICTURE_PERIODS * periods[0], 1.5 * max(periods))
-    for letter, ax, (branch, index) in zip(
-        "defghijk", figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=False
-    ):
-        field = pattern_field(branch, index)
-        draw_field(ax, field, side)
-        ax.set_title(f"({letter}) {literal(branch.name)}, m = {branch.points[index].parameter:.3g}")
-        ax.set_xlabel(f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
-        if letter == "d":
-            ax.set_ylabel(f"side {side:.3g}", fontsize=7.5)
+    axes = figure.subplots(1, len(shown), squeeze=False)[0]
+    for letter, ax, (branch, index) in zip(string.ascii_lowercase[3:], axes, shown, strict=False):
+        field, m = pattern_field(branch, index), f"m = {branch.points[index].parameter:.3g}"
+        if graph.settings.get("dim") == 3:
+            draw_isosurface(ax, field, side, phase_colour(branch.name))
+            ax.set(title=f"({letter}) {literal(branch.name)}", xlabel=m)
+        else:
+            draw_field(ax, field, side)
+            ax.set_title(f"({letter}) {literal(branch.name)}, {m}")
+            ax.set_xlabel(f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
+    axes[0].set_ylabel(f"side {side:.3g}", fontsize=7.5)

@@ -32,8 +32,13 @@ PHASE_COLOURS = {
     "spots": "#D55E00",
     "squares": "#CC79A7",
     "mixed": "#009E73",
+    "lamellae": "#0072B2",
+    "gyroid": "#009E73",
+    "cylinders": "#D55E00",
+    "bcc": "#CC79A7",
+    "fcc": "#E69F00",
 }
-OTHER_COLOUR = "#E69F00"
+OTHER_COLOUR = "#56B4E9"
 
 
 def phase_colour(name: str) -> str:

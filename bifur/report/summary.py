@@ -79,6 +79,8 @@ def check_tables(graph: BranchGraph) -> list[Table | str]:
 
 def _crossing_row(crossing: Crossing) -> tuple[str, ...]:
     notes = ["ground state" if crossing.ground_state else "above the ground state"]
+    if crossing.coexistence:
+        notes.append("coexist from {:.9f} to {:.9f}".format(*crossing.coexistence))
     if crossing.limit:
         notes.append(f"limit of isolated {crossing.phases[0]}")
     return (
@@ -122,7 +124,7 @@ def _bloch(event: Event) -> dict[str, Any]:
 def graph_json(graph: BranchGraph) -> dict[str, Any]:
     """The result of `--json`."""
     parameter = graph.branches[0].parameter_name if graph.branches else "p"
-    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction")
+    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction", "coexistence")
     check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
     return {
         **graph.settings.get("parameters", {}),

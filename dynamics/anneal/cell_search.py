@@ -17,6 +17,8 @@ from dynamics.lattices import Modes
 __all__ = ["RefineCell", "SearchCells"]
 
 SCREENING_TOLERANCE = 1e-4
+RANKS = {1: (1,), 2: (2, 1), 3: (3, 2, 3, 1, 3)}
+SPACE_FACTOR = 5
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
 FINAL_TOLERANCE = 1e-9
@@ -30,7 +32,8 @@ class SearchCells:
     """Relax field and cell, roughly, for many guesses, and keep the lowest as the run's cell.
 
     The guesses are `windows` of the box with the lattice of their strongest waves, `patches` of the box,
-    and `random_cells`. Lattices take every rank in turn, from the dimension of the box down to 1.
+    and `random_cells`. Lattices take every rank in turn. Space has far more kinds of cell, so it gets five
+    times as many random ones.
     """
 
     windows: int = 8
@@ -41,7 +44,8 @@ class SearchCells:
     def __call__(self, run: Run) -> Iterator[Field]:
         model = run.model
         run.cell = run.cell or Field(np.full((8,) * run.box.dim, run.box.mean), run.box.lengths)
-        while (trial := int(run.notes.get("trial", 0))) < self.windows + self.patches + self.random_cells:
+        trials = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if run.box.dim == 3 else 1)
+        while (trial := int(run.notes.get("trial", 0))) < trials:
             best = model.excess_energy(run.cell)
             if guess := self._guess(run, trial):
                 # A guess that does not settle is only one of many.
@@ -53,7 +57,8 @@ class SearchCells:
             yield run.cell
 
     def _guess(self, run: Run, trial: int) -> Field | None:
-        rank = run.box.dim - trial % run.box.dim
+        ranks = RANKS[run.box.dim]
+        rank = ranks[trial % len(ranks)]
         if trial >= self.windows + self.patches or is_flat(run.model, run.box):
             return random_cell(run.model, run.box.mean, rank, run.rng)
         return lattice_window(run.box, rank, run.rng) if trial < self.windows else patch(run.box, run.rng)

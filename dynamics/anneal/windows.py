@@ -72,5 +72,7 @@ def patch(box: Field, rng: np.random.Generator) -> Field:
 def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -> Field:
     """Large random data in a small cell of random shape."""
     k = model.critical_wavenumber * rng.uniform(0.6, 1.05)
-    empty = Field(np.full((POINTS,) * rank, m), cell=_random_lattice(rank, k, rng))
+    # In space, a cell may also hold a structure of several wavelengths.
+    size = rng.choice([1.0, 1.7]) if rank == 3 and k > 0.8 * model.critical_wavenumber else 1.0
+    empty = Field(np.full((POINTS,) * rank, m), cell=_random_lattice(rank, k / size, rng))
     return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)

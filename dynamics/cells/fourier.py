@@ -12,7 +12,7 @@ from dynamics.transforms import Array, fast_size, transform_for
 
 __all__ = ["FourierBasis", "FourierSpace"]
 
-MAX_GRID_POINTS = 2**21
+MAX_GRID_POINTS = {1: 2**21, 2: 2**21, 3: 2**23}
 CACHED_BASES = 4
 
 
@@ -36,7 +36,7 @@ class FourierSpace:
         self._strains = invariant_strains(reciprocal, self._group)
         self.rotations = [rotation for rotation, _ in self._group]
         self.strains = len(self._strains)
-        self.max_cutoff = (MAX_GRID_POINTS * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
+        self.max_cutoff = (MAX_GRID_POINTS[self.dim] * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
         self._cutoff = 2.0
         self.stars = find_stars(reciprocal, self._group, self._cutoff, self._pinned)
         self._basis = lru_cache(CACHED_BASES)(self._build)
@@ -111,6 +111,18 @@ class FourierBasis:
     def average(self, values: Array) -> float:
         """The cell average of grid values."""
         return float(values.mean())
+
+    def extremes(self, coefficients: Array, values: Array) -> tuple[float, float]:
+        """The least and the greatest value of a function. Newton's method finds them between its grid `values`."""
+        waves, amplitudes = 2 * np.pi * self._index, self._weight * self._coefficient * coefficients[self._owner]
+        found = []
+        for place in (values.argmin(), values.argmax()):
+            x = np.array(np.unravel_index(place, self.shape)) / self.shape
+            for _ in range(3):
+                terms = amplitudes * np.exp(1j * (waves @ x))
+                found.append(terms.real.sum())
+                x -= np.linalg.lstsq((waves.T * terms.real) @ waves, terms.imag @ waves, rcond=1e-4)[0]
+        return float(min(found)), float(max(found))
 
     def project(self, field: Field) -> Array:
         """The projection of a field on any grid. Modes that its grid cannot hold count as zero."""

@@ -14,7 +14,7 @@ PANEL_PHASE = 160.0  # radians of a wave that Gauss's rule with PANEL_POINTS int
 
 
 class RadialSpace:
-    """Radial functions in 1 or 2 dimensions. A cell of wavenumber k has the radius π/k."""
+    """Radial functions in 1, 2 or 3 dimensions. A cell of wavenumber k has the radius π/k."""
 
     strains = 0
     max_cutoff = float(MAX_MODES)
@@ -33,13 +33,14 @@ class RadialSpace:
 
 
 class RadialBasis:
-    """Cosines or Bessel functions J₀, on Gauss points. `nodes` are their distances from the centre, up to 1."""
+    """cos z, J₀(z) or sin(z)/z, on Gauss points. `nodes` are their distances from the centre, up to 1."""
 
     def __init__(self, dim: int, count: int, degree: int) -> None:
         from scipy.special import j0, jn_zeros
 
-        self._wave = np.cos if dim == 1 else j0
-        zeros = np.pi * np.arange(1.0, count + 1) if dim == 1 else jn_zeros(1, count)
+        zeros = jn_zeros(1, count) if dim == 2 else np.pi * np.arange(1.0, count + 1)
+        for _ in range(20 * (dim == 3)):
+            zeros = np.pi * np.arange(1, count + 1) + np.arctan(zeros)  # tan z = z
         self.radii = zeros / np.pi
         self.stretches = np.empty((0, count))
         panels = int(degree * zeros[-1] / PANEL_PHASE) + 1
@@ -47,7 +48,9 @@ class RadialBasis:
         self.nodes = ((np.arange(panels)[:, None] + (points + 1) / 2) / panels).ravel()
         self._weights = np.tile(weights, panels) / (2 * panels) * dim * self.nodes ** (dim - 1)
         self._matrix = np.outer(self.nodes, zeros)
-        self._wave(self._matrix, out=self._matrix)
+        {1: np.cos, 2: j0, 3: np.sin}[dim](self._matrix, out=self._matrix)
+        if dim == 3:
+            self._matrix /= self.nodes[:, None]
         self._matrix /= np.sqrt(np.einsum("i,ij,ij->j", self._weights, self._matrix, self._matrix))
 
     def synthesize(self, coefficients: Array) -> Array:

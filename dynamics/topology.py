@@ -1,0 +1,73 @@
+"""The topology of a level set on the periodic box."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynamics.fields import Field
+
+__all__ = ["Topology", "minority", "topology"]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """Of the minority domain in one box. In 3D, its surface has twice its Euler characteristic."""
+
+    euler: int
+    #: The number of connected pieces of the domain, and of the rest of the box.
+    components: int
+    matrix_components: int
+    #: The number of independent directions in which a piece runs on for ever: 0 for spheres, 3 for a network.
+    spans: int
+
+
+def minority(field: Field, level: float | None = None) -> tuple[float, int]:
+    """The level, by default halfway between the extremes, and the sign of u − level on its smaller side."""
+    level = float(field.values.max() + field.values.min()) / 2 if level is None else level
+    return level, 1 if (field.values > level).mean() < 0.5 else -1
+
+
+def topology(field: Field, level: float | None = None) -> Topology:
+    """The topology of the smaller side of a level. The grid must resolve the necks of that domain."""
+    level, sign = minority(field, level)
+    inside = sign * (field.values - level) > 0
+    euler = 0
+    # Points, less edges, plus faces, less cubes, each counted if all its corners are inside.
+    for axes in itertools.chain.from_iterable(
+        itertools.combinations(range(field.dim), n) for n in range(field.dim + 1)
+    ):
+        cells = inside
+        for axis in axes:
+            cells = cells & np.roll(cells, 1, axis)
+        euler += (-1) ** len(axes) * int(cells.sum())
+    components, spans = _connectivity(inside)
+    return Topology(euler, components, _connectivity(~inside)[0], spans)
+
+
+def _connectivity(inside: NDArray[np.bool_]) -> tuple[int, int]:
+    """Join the pieces of one box across its faces. A piece that meets itself in another box runs on for ever."""
+    from scipy.ndimage import label
+
+    labels, count = label(inside)
+    links: dict[int, list[tuple[int, NDArray[np.int64]]]] = {piece: [] for piece in range(1, count + 1)}
+    for axis, step in enumerate(np.eye(inside.ndim, dtype=np.int64)):
+        for a, b in set(zip(np.ravel(labels.take(-1, axis)), np.ravel(labels.take(0, axis)), strict=True)):
+            if a and b:
+                links[a].append((b, step))
+                links[b].append((a, -step))
+    boxes: dict[int, NDArray[np.int64]] = {}
+    components = spans = 0
+    for seed in links:
+        if seed not in boxes:
+            boxes[seed], queue = np.zeros(inside.ndim, dtype=np.int64), [seed]
+            loops = [boxes[seed]]
+            for piece in queue:
+                for other, step in links[piece]:
+                    if other not in boxes:
+                        boxes[other] = boxes[piece] + step
+                        queue.append(other)
+                    loops.append(boxes[piece] + step - boxes[other])
+            components, spans = components + 1, max(spans, int(np.linalg.matrix_rank(loops)))
+    return components, spans
