@@ -93,7 +93,7 @@ def _draw(ax: Any, curves: Curves, limits: list[Row], top: float) -> None:
             known = gammas[gammas <= points[-1, 0]]
             means = PchipInterpolator(np.sqrt(points[:, 0] - 2), points[:, 1])(np.sqrt(known - 2))
             ax.plot(means, known, line, color=phase_colour(phase), linewidth=0.9, label=label)
-    places = (0.42 * edges[0], edges[0] + 0.33 * (edges[1] - edges[0]), (edges[1] + right) / 2)
+    places = (0.42 * edges[0], edges[0] + (0.5 if top < 4 else 0.3) * (edges[1] - edges[0]), (edges[1] + right) / 2)
     for phase, x in zip(("stripes", "spots", "uniform"), places, strict=True):
         ax.text(
             x,

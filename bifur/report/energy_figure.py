@@ -50,7 +50,7 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
     """Draw E − E_uniform of each branch, with the crossings, over the ranges of the lowest phases."""
     branches = _patterned(graph)
     reach = [*(branch.parameters.max() for branch in branches), *(c.m for c in graph.crossings)]
-    right = min(1.0, 1.14 * max(reach, default=1.0))
+    right = min(1.05, 1.2 * max(reach, default=1.0))
     left = 1.25 * min(branch.parameters.min() for branch in graph.branches)
     for branch in graph.branches:
         _draw_measure(ax, branch, branch.measures["excess"], branch.measures["excess_slope"])
@@ -67,10 +67,8 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
         level = crossing.points[0].measures["excess"]
         ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
         ax.plot(crossing.m, level, "ko", **ring, label=None if number else "crossing")
-        text = f"{crossing.m:.6g}" + (" (limit)" if crossing.limit else "")
-        on_uniform = "uniform" in crossing.phases
-        place = {"xytext": (-4, 7), "ha": "right"} if on_uniform else {"xytext": (7, -10), "ha": "left"}
-        ax.annotate(text, (crossing.m, level), textcoords="offset points", fontsize=7.5, **place)
+        text = f"{crossing.m:.6g}" + ("\n(limit)" if crossing.limit else "")
+        ax.annotate(text, (crossing.m, level), (4, -6), textcoords="offset points", fontsize=7.5, va="top")
     for verdict, (marker, label) in CHECK_MARKS.items():
         if checks := [check for check in graph.cross_checks if check.verdict == verdict]:
             excess = [c.points[0].measures["excess"] + c.energy - c.branch_energy for c in checks]
@@ -123,7 +121,7 @@ def pictured_points(graph: BranchGraph) -> list[tuple[Branch, int]]:
 
 
 def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
-    """All are at one scale."""
+    """Plane pictures are all at one scale."""
     if not (shown := pictured_points(graph)):
         return
     periods = [2 * np.pi / branch.points[index].measures["wavenumber"] for branch, index in shown]
@@ -132,10 +130,12 @@ def _draw_pictures(figure: Any, graph: BranchGraph) -> None:
     for letter, ax, (branch, index) in zip(string.ascii_lowercase[3:], axes, shown, strict=False):
         field, m = pattern_field(branch, index), f"m = {branch.points[index].parameter:.3g}"
         if graph.settings.get("dim") == 3:
-            draw_isosurface(ax, field, side, phase_colour(branch.name))
-            ax.set(title=f"({letter}) {literal(branch.name)}", xlabel=m)
+            cube = 2 * abs(field.cell).max() if field.dim == 3 else side  # a centred lattice's own cube
+            draw_isosurface(ax, field, cube, phase_colour(branch.name))
+            ax.set_title(f"({letter}) {literal(branch.name)}")
+            ax.set_xlabel(f"{m}, side {cube:.3g}", fontsize=7.5)
         else:
             draw_field(ax, field, side)
             ax.set_title(f"({letter}) {literal(branch.name)}, {m}")
             ax.set_xlabel(f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
-    axes[0].set_ylabel(f"side {side:.3g}", fontsize=7.5)
+            axes[0].set_ylabel(f"side {side:.3g}", fontsize=7.5)
