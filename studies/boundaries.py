@@ -22,9 +22,9 @@ SETTINGS = bifur.Settings(step=0.05, max_step=0.12, max_steps=1000)
 Curves = dict[str, Any]
 
 
-def curve_rows(curve: bifur.Branch) -> list[Row]:
-    """The points of a boundary."""
-    if not curve.complete:
+def curve_rows(curve: bifur.Branch, whole: bool = True) -> list[Row]:
+    """The points of a boundary, which must be `whole` unless that is waived."""
+    if whole and not curve.complete:
         raise bifur.ConvergenceError(f"{curve!r} was cut short")
     own = {"curve": curve.name, "limit": curve.attributes["limit"]}
     return [own | {"gamma": p.parameter, "m": p.measures["m"], "energy": p.measures["energy"]} for p in curve.points]

@@ -8,75 +8,86 @@ import numpy as np
 import bifur
 from bifur.report import phase_colour
 from dynamics import OhtaKawasaki
-from studies.boundaries import BOUNDARY_COLUMNS, curve_rows, splines
+from studies.boundaries import BOUNDARY_COLUMNS, curve_rows
 from studies.common import LEAST_GAMMA, track
 from studies.report import Report, Row
 
 __all__ = ["cubic_diagram"]
 
-LOW = 2.01  # below every triple point
+#: The phases are tracked at these γ. Between two of them, no two neighbouring phases come or go.
+LADDER = (2.01, 2.5, 3.0, 4.0)
+
+Pair = tuple[str, str]
 
 
 def _track(gamma: float) -> bifur.BranchGraph:
     return track(gamma, dim=3)
 
 
-def _follow(
-    gamma: float, graph: bifur.BranchGraph, phases: tuple[str, str], bounds: tuple[float, float], **options: Any
-) -> list[Row]:
-    crossing = next(c for c in graph.crossings if c.phases == phases)
-    return curve_rows(bifur.follow_boundary(OhtaKawasaki, gamma, graph, crossing, bounds, **options))
+def _follow(task: tuple[Pair, float, bifur.BranchGraph, tuple[float, float]]) -> list[Row]:
+    """A curve may end early where it is far from the ground state. Whether it reached far enough shows later."""
+    phases, gamma, graph, bounds = task
+    crossing = next(c for c in graph.crossings if c.phases == phases and c.ground_state)
+    return curve_rows(bifur.follow_boundary(OhtaKawasaki, gamma, graph, crossing, bounds), whole=False)
 
 
-def _from_onset(task: tuple[bifur.BranchGraph, tuple[str, str], float]) -> list[Row]:
-    graph, phases, top = task
-    return _follow(LOW, graph, phases, (LEAST_GAMMA, top))
+def _triple_point(curves: dict[Pair, list[Row]], phases: tuple[str, str, str], lower: float, upper: float) -> Row:
+    """Where the two sides of a wedge meet the boundary that it replaces, from the two that cross most steeply."""
+    from scipy.interpolate import CubicSpline
+    from scipy.optimize import brentq
 
-
-def _wedge(task: tuple[bifur.BranchGraph, tuple[str, str, str], float, tuple[tuple[float, float], ...]]) -> list[Row]:
-    """The two sides of a phase that is wedged between others, down to where the first meets their boundary."""
-    graph, (left, middle, right), top, points = task
-    between = splines([{"curve": "", "gamma": gamma, "m": m} for gamma, m in points])[""]
-    meets = bifur.Condition("triple point", lambda state, gamma: state[0] - between(gamma), terminal=True)
-    first = _follow(top, graph, (left, middle), (LOW, top), events=[meets])
-    return first + _follow(top, graph, (middle, right), (first[0]["gamma"], top))
+    three = [curves[pair] for pair in itertools.combinations(phases, 2)]
+    splines = [CubicSpline([row["gamma"] for row in rows], [row["m"] for row in rows]) for rows in three]
+    span = max(lower, *(s.x[0] for s in splines)), min(upper, *(s.x[-1] for s in splines))
+    first, second = min(itertools.combinations(splines, 2), key=lambda pair: np.prod(pair[0](span) - pair[1](span)))
+    if np.prod(first(span) - second(span)) > 0:
+        raise bifur.ConvergenceError(f"the boundaries of {'/'.join(phases)} were not followed far enough to meet")
+    gamma = brentq(lambda g: first(g) - second(g), *span)
+    mismatch = float(f"{np.ptp([spline(gamma) for spline in splines]):.1g}")
+    return {"phases": "/".join(phases), "gamma": gamma, "m": float(first(gamma)), "mismatch": mismatch}
 
 
 def cubic_diagram(top: float, report: Report) -> None:
-    """Continue the boundaries at onset upwards, and those of the phases that only appear later downwards."""
-    graphs = report.compute("tracking", _track, [top, LOW])
+    """Continue each boundary from one rung of γ at which it lies between ground states to past the last such."""
+    ladder = [*(gamma for gamma in LADDER if gamma < 0.98 * top or gamma == LADDER[0]), top]
+    graphs = report.compute("tracking", _track, ladder[::-1])
     if report.failures:
         return
-    low, high = ([span.phase for span in graphs[gamma].ranges] for gamma in (LOW, top))
-    found = report.compute("boundaries", _from_onset, [(graphs[LOW], pair, top) for pair in itertools.pairwise(low)])
-    curves = {task[1]: rows for task, rows in found.items()}
-    triples = [trio for trio in zip(high, high[1:], high[2:], strict=False) if trio[1] not in low]
-    if [phase for phase in high if phase in low] != low or any(trio[::2] not in curves for trio in triples):
-        report.fail(f"the phases change from {low} to {high} in a way that is not one wedge at a time")
+    orders = [[span.phase for span in graphs[gamma].ranges] for gamma in ladder]
+    rungs: dict[Pair, list[int]] = {}
+    for rung, order in enumerate(orders):
+        for pair in itertools.pairwise(order):
+            rungs.setdefault(pair, []).append(rung)
+    padded = [LEAST_GAMMA, *ladder, top]
+    tasks = [
+        (pair, ladder[at[0]], graphs[ladder[at[0]]], (padded[at[0]], padded[at[-1] + 2])) for pair, at in rungs.items()
+    ]
+    curves = {task[0]: rows for task, rows in report.compute("boundaries", _follow, tasks).items()}
+    if report.failures:
         return
-    tasks = [(graphs[top], trio, top, tuple((row["gamma"], row["m"]) for row in curves[trio[::2]])) for trio in triples]
-    points, wedges = [], []
-    for (_, trio, _, _), rows in report.compute("wedges", _wedge, tasks).items():
-        tip, other = (row for row in rows if row["gamma"] == rows[0]["gamma"])
-        points.append(
-            {
-                "phases": "/".join(trio),
-                "gamma": tip["gamma"],
-                "m": tip["m"],
-                "mismatch": float(f"{abs(tip['m'] - other['m']):.1g}"),
-            }
-        )
-        pair = trio[0], trio[2]
-        curves[pair] = [row for row in curves[pair] if row["gamma"] < tip["gamma"]] + [tip | {"curve": "/".join(pair)}]
-        wedges += rows
-    rows = [row for curve in curves.values() for row in curve] + wedges
+    points, kept = [], dict(curves)
+    for rung, (below, above) in enumerate(itertools.pairwise(orders)):
+        for order, other in ((below, above), (above, below)):
+            for trio in (t for t in zip(order, order[1:], order[2:], strict=False) if t[1] not in other):
+                if (trio[0], trio[2]) not in itertools.pairwise(other):
+                    raise bifur.ConvergenceError(
+                        f"the phases change from {below} to {above}, more than a wedge at a time"
+                    )
+                points.append(tip := _triple_point(curves, trio, ladder[rung], ladder[rung + 1]))
+                for pair in itertools.combinations(trio, 2):
+                    side = 1 if pair in itertools.pairwise(above) else -1
+                    end = {"curve": "/".join(pair), "gamma": tip["gamma"], "m": tip["m"], "limit": False}
+                    kept[pair] = [row for row in kept[pair] if side * (row["gamma"] - tip["gamma"]) > 0] + [end]
+    rows = [row for curve in kept.values() for row in sorted(curve, key=lambda row: row["gamma"])]
+    for pair in itertools.pairwise(orders[-1]):
+        if curves[pair][-1]["gamma"] < top:
+            report.fail(f"{'/'.join(pair)} was cut short at gamma = {curves[pair][-1]['gamma']:.4g}")
     report.table("boundaries", "The boundaries between ground states", BOUNDARY_COLUMNS, rows)
-    caption = "Triple points; the mismatch is in m, between the two sides of the wedge"
+    caption = "Triple points; the mismatch is in m, among the three boundaries"
     report.table("triple_points", caption, ("phases", "gamma", "m", "mismatch"), points, printed=True)
     report.data["triple_points"] = points
-    if not report.failures:
-        with report.figure("phase-diagram", "The phase of lowest energy in three dimensions.", 4.3) as figure:
-            _draw(figure, rows, points, high, top)
+    with report.figure("phase-diagram", "The phase of lowest energy in three dimensions.", 4.3) as figure:
+        _draw(figure, rows, points, list(dict.fromkeys(itertools.chain(max(orders, key=len), *orders))), top)
 
 
 def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], top: float) -> None:
@@ -92,7 +103,7 @@ def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], to
             np.sqrt(gammas - 2)
         )
     whole, detail = figure.subplots(1, 2, width_ratios=(1.5, 1))
-    for ax, height in ((whole, top), (detail, min(2 + 1.5 * (max(tips, default=2.3) - 2), (2 + top) / 2))):
+    for ax, height in ((whole, top), (detail, min(2.8, (2 + top) / 2))):
         for phase in phases:
             sides = (
                 [edge for pair, edge in edges.items() if pair[side] == phase] or [0 * gammas + 1 - side]
@@ -103,7 +114,7 @@ def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], to
         for edge in edges.values():
             ax.plot(edge, gammas, "k", linewidth=0.9)
         ax.plot([point["m"] for point in points], tips, "ko", markersize=3.5, label="triple point")
-        right = 1.15 * np.nanmax([edge[gammas <= height][-1] for edge in edges.values()])
+        right = 1.15 * np.nanmax([edge[gammas <= height] for edge in edges.values()])
         ax.set(xlim=(0, right), ylim=(2, height), xlabel="mean m", ylabel="γ")
     whole.set_title("(a) Ground states in three dimensions")
     detail.set_title("(b) Near onset")

@@ -1,13 +1,13 @@
 """Energy crossings of patterns, followed in a parameter of the model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from bifur.continuation import Branch, Jacobian, Point, Problem, Settings, StopReason, follow_problem
 from bifur.continuation.driver import Progress
-from bifur.continuation.monitors import Folds, Monitor
+from bifur.continuation.monitors import Folds
 from bifur.continuation.results import Array
 from bifur.graph import BranchGraph, Crossing
 from bifur.patterns.arms import Arm
@@ -25,7 +25,7 @@ Family = Callable[[float], Model]
 STEP = 1e-5  # of the difference in the parameter, scaled
 #: Below this wavenumber, in units of the critical one, the energy no longer fixes the period in double precision.
 LEAST_WAVENUMBER = 0.4
-BOUNDARY_SETTINGS = replace(SETTINGS, max_step=0.2, tolerance=1e-10)
+BOUNDARY_SETTINGS = replace(SETTINGS, max_step=0.2, tolerance=1e-10, min_step=1e-4)
 
 
 class BoundaryProblem(Problem):
@@ -126,7 +126,6 @@ def follow_boundary(
     crossing: Crossing,
     bounds: tuple[float, float],
     *,
-    events: Sequence[Monitor] = (),
     settings: Settings = BOUNDARY_SETTINGS,
     progress: Progress | None = None,
 ) -> Branch:
@@ -138,7 +137,6 @@ def follow_boundary(
     parameter, graph : a value of it, and what `track_patterns` found there
     crossing : one of `graph.crossings`. A limit of isolated patterns is followed as such.
     bounds : of the parameter, within the range in which the model has patterns
-    events : such as a `Condition`, whose function gets a state that starts with m
 
     The branch has the measures `m`, `energy`, and `wavenumber_1` and `wavenumber_2` for its patterns.
     """
@@ -160,7 +158,7 @@ def follow_boundary(
         start,
         parameter,
         bounds,
-        events=[Folds(terminal=True), *events],
+        events=[Folds(terminal=True)],
         settings=settings,
         name=name,
         progress=progress,
