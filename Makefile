@@ -2,7 +2,7 @@ PYTHON ?= python3
 GAMMA ?= 5
 BIN = .venv/bin
 
-.PHONY: track test check bench
+.PHONY: track test check wheel bench
 
 track: .venv/installed
 	$(BIN)/python -m bifur.track --gamma $(GAMMA) $(ARGS)
@@ -16,7 +16,16 @@ check: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Builds the wheel and runs the main job from it, in a new environment outside the checkout, with no display.
+wheel: .venv/installed
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away" build' EXIT; $(PYTHON) -m venv "$$away/env"; \
+	"$$away/env/bin/pip" install --quiet --disable-pip-version-check $$(ls -t dist/bifur-*.whl | head -n 1); \
+	test $$(ls "$$away"/env/lib/python*/site-packages/bifur/py.typed); \
+	(cd "$$away" && env -u DISPLAY env/bin/python -m bifur.track --gamma 5 && env/bin/bifur show gamma-5 > /dev/null)
+
 bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[peers]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 .venv/installed: pyproject.toml

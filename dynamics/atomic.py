@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-__all__ = ["PathLike", "atomic_path"]
+__all__ = ["SCRATCH_PREFIX", "PathLike", "atomic_path"]
+
+SCRATCH_PREFIX = ".bifur-partial-"
 
 PathLike = str | os.PathLike[str]
 
@@ -18,7 +20,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     The scratch path keeps the suffix, from which many writers choose their format.
     """
     target = Path(path)
-    scratch = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
+    scratch = target.with_name(f"{SCRATCH_PREFIX}{uuid.uuid4().hex}{target.suffix}")
     try:
         yield scratch
         with scratch.open("rb+") as written:

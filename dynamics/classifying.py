@@ -39,6 +39,8 @@ def classify(field: Field) -> Phase:
         if field.dim == 3 and (cubic := _cubic_phase(peaks)):
             return cubic
         share, basis = _best_lattice(peaks, min(field.dim, 2))
+        if periodic and share <= 0.95 and (far_apart := _far_apart(peaks)) is not None:
+            share, basis = 1.0, far_apart
         if share > (0.95 if periodic else ORDERED):
             phase = Phase.STRIPES if len(basis) == 1 else _planar_phase(peaks, basis)
             return IN_SPACE.get(phase, phase) if field.dim == 3 else phase
@@ -77,10 +79,7 @@ def _explained(peaks: Peaks, basis: Array) -> float:
 
 def _best_lattice(peaks: Peaks, dim: int) -> tuple[float, Array]:
     """The share of the variance on the best lattice whose shortest vectors are peaks, and those vectors."""
-    strong = peaks.vectors[peaks.shares > SIDE_POWER / 3 * peaks.shares[0]]
-    # The first shell of far-apart spots is not among their strongest waves.
-    shortest = np.argsort(np.linalg.norm(strong, axis=1))[:3]
-    strong = strong[np.union1d(shortest, np.arange(min(GENERATORS, len(strong))))]
+    strong = peaks.vectors[:GENERATORS][peaks.shares[:GENERATORS] > SIDE_POWER / 3 * peaks.shares[0]]
     best = 0.0, strong[:1]
     for rank in range(1, dim + 1):
         bases = [np.array(rows) for rows in itertools.combinations(strong, rank) if _is_short(np.array(rows))]
@@ -90,6 +89,14 @@ def _best_lattice(peaks: Peaks, dim: int) -> tuple[float, Array]:
             if (share := _explained(peaks, basis)) > best[0] + SIDE_POWER:
                 best = share, basis
     return best
+
+
+def _far_apart(peaks: Peaks) -> Array | None:
+    """The lattice of spots so far apart that their first shell is weak. It shows in being exactly symmetric."""
+    order = np.argsort(np.linalg.norm(peaks.vectors, axis=1), kind="stable")[:2]
+    basis, sizes = peaks.vectors[order], abs(peaks.coefficients[order])
+    exact = len(order) == 2 and np.ptp(sizes) < 1e-3 * sizes[0] and _is_short(basis)
+    return basis if exact and _explained(peaks, basis) > 0.95 else None
 
 
 def _is_short(basis: Array) -> bool:

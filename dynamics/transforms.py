@@ -1,17 +1,31 @@
 """Real Fourier transforms by pyFFTW, planned once for each shape."""
 
 import threading
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Array", "RealTransform", "Spectrum", "fast_size", "transform_for"]
+__all__ = ["CACHED_PLANS", "Array", "RealTransform", "Spectrum", "fast_size", "plan", "transform_for"]
 
 Array = NDArray[np.floating]
 Spectrum = NDArray[np.complexfloating]
 
 CACHED_PLANS = 16
+
+
+def plan(source: Any, target: Any, axes: Iterable[int], forward: bool) -> Callable[[], None]:
+    """A planned transform from one buffer to another, which does not normalise.
+
+    Plans that FFTW measures are up to 1.6 times faster, but they differ from run to run, or with the state of a
+    cache of its wisdom. So would the rounding, and so would a seeded or a resumed run. These are estimated.
+    """
+    import pyfftw
+
+    direction = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
+    return pyfftw.FFTW(source, target, tuple(axes), direction, flags=("FFTW_ESTIMATE",), threads=1).execute
 
 
 class RealTransform:
@@ -27,10 +41,8 @@ class RealTransform:
 
         self.values: Array = pyfftw.empty_aligned(shape, dtype="float64")
         self.spectrum: Spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype="complex128")
-        # Measured plans differ from run to run, and so would the rounding, and so would a seeded run.
-        options = {"axes": tuple(range(len(shape))), "flags": ("FFTW_ESTIMATE",), "threads": 1}
-        self.execute_forward = pyfftw.FFTW(self.values, self.spectrum, **options).execute
-        self.execute_backward = pyfftw.FFTW(self.spectrum, self.values, direction="FFTW_BACKWARD", **options).execute
+        self.execute_forward = plan(self.values, self.spectrum, range(len(shape)), forward=True)
+        self.execute_backward = plan(self.spectrum, self.values, range(len(shape)), forward=False)
 
     def forward(self, values: Array) -> Spectrum:
         """The Fourier coefficients of `values`, with the last axis halved."""

@@ -1,11 +1,12 @@
 """Anneal from random data towards the ground state at one mean m."""
 
 import argparse
+import time
 from dataclasses import asdict
 from typing import Any
 
 from bifur.commands.field_options import add_field_options, field_from
-from bifur.commands.folders import add_output_options, output_folder
+from bifur.commands.folders import add_output_options, check_same_settings, output_folder, run_settings
 from bifur.commands.model_options import add_model_options, chosen_model, model_label
 from bifur.commands.progress import progress_line
 from bifur.commands.shell import COMPLETE, FAILED, finite, positive, present, whole
@@ -16,13 +17,16 @@ from bifur.report.summary import parameters_text
 from bifur.report.tables import Table
 from dynamics import Field, InputError, Model, classify, classify_by_angles, topology, write_field, write_vtk
 from dynamics.anneal import AnnealResult, Record, Run, Stage, anneal, empty_box, fast_schedule, paper_schedule
+from dynamics.anneal.checkpoints import load_run, save_run
 from dynamics.anneal.minimisers import STEADY
 from dynamics.anneal.schedules import PAPER_POINTS, PAPER_TIMES
 from dynamics.resolution import check_grid
 
 __all__ = ["configure", "run"]
 
-FILES = ("field.npz", "box.npz", "field.vtk", "history.csv", "anneal.gif", *figure_files("anneal"))
+CHECKPOINT = "checkpoint.npz"
+CHECKPOINT_INTERVAL = 1.0  # seconds
+FILES = (CHECKPOINT, "field.npz", "box.npz", "field.vtk", "history.csv", "anneal.gif", *figure_files("anneal"))
 PAPER_OPTIONS = ("times", "rho", "noise", "dt", "polish")
 
 
@@ -38,13 +42,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--amplitude", type=positive, metavar="A", help="the size of the random data")
     parser.add_argument("--movie", action="store_true", help="also write anneal.gif")
     paper = parser.add_argument_group("settings of --schedule paper")
-    times = " ".join(f"{time:g}" for time in PAPER_TIMES)
+    times = " ".join(f"{end:g}" for end in PAPER_TIMES)
     paper.add_argument("--times", type=finite, nargs=5, metavar="T", help=f"the ends of the stages (default: {times})")
     paper.add_argument("--rho", type=finite, help="the strength of spectral weighting (default: 0.1)")
     paper.add_argument("--noise", type=finite, help="the strength of the added noise (default: 0.1)")
     paper.add_argument("--dt", type=positive, help="the step of ETDRK4 (default: 0.1/(1 + gamma^1.5))")
     paper.add_argument("--polish", type=whole, metavar="N", help="most iterations of the final descent (default: 6000)")
-    add_output_options(parser, "anneal-gamma-G-m-M")
+    add_output_options(parser, "anneal-gamma-G-m-M", resumable=True)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -53,18 +57,30 @@ def run(options: argparse.Namespace) -> int:
     start, schedule = _start(model, options), _schedule(options)
     m = start.mean if options.m is None else options.m
     movie = Movie()
-    with output_folder(options, f"anneal-{model_label(model)}-m-{m:.6g}", FILES) as folder:
+    with output_folder(options, f"anneal-{model_label(model)}-m-{m:.6g}", FILES, CHECKPOINT) as folder:
+        settings, saved, saved_at = run_settings(options, [start]), None, time.monotonic()
+        if options.resume and (folder / CHECKPOINT).exists():
+            saved, before = load_run(folder / CHECKPOINT, model)
+            check_same_settings(before, settings, folder)
         with progress_line() as status:
 
             def observe(state: Run) -> None:
-                last = state.history[-1]
+                nonlocal saved_at, saved
+                last, first, saved = state.history[-1], saved is None, state
+                if first or time.monotonic() - saved_at > CHECKPOINT_INTERVAL:
+                    save_run(folder / CHECKPOINT, state, settings)
+                    saved_at = time.monotonic()
                 clock = f"t = {last.time:.4g}, " if last.time else ""
                 status(last.stage, f"{clock}E = {last.energy:.9f}")
                 if options.movie:
                     movie.add(f"{last.stage}  {clock}E = {last.energy:.6f}", *_frame(state))
 
             classifier = classify_by_angles if options.schedule == "paper" else classify
-            result = anneal(model, start, schedule, seed=options.seed, classifier=classifier, progress=observe)
+            result = anneal(
+                model, start, schedule, seed=options.seed, classifier=classifier, progress=observe, resume=saved
+            )
+        if saved:
+            save_run(folder / CHECKPOINT, saved, settings)
         write_field(folder / "field.npz", result.field)
         write_field(folder / "box.npz", result.box)
         write_vtk(folder / "field.vtk", result.field)
@@ -72,6 +88,12 @@ def run(options: argparse.Namespace) -> int:
         title = f"{parameters_text(model.parameters)}, m = {m:.6g}, {options.schedule} schedule, seed {options.seed}"
         save_anneal_figure(model, result, title, folder / "anneal")
         if options.movie:
+            movie.add(
+                f"end  E = {result.energy:.6f}",
+                result.field,
+                result.box.lengths[0] if result.field is not result.box else None,
+                always=True,
+            )
             movie.save(folder / "anneal.gif")
     data = model.parameters | {"m": m, "seed": options.seed, "schedule": options.schedule, "out": str(folder)}
     present(options, [*_blocks(result), "", f"Results are in {folder}"], _json(result) | data)

@@ -1,6 +1,7 @@
 """The folder that a command writes to. It is checked before any work, and held against other runs."""
 
 import argparse
+import hashlib
 import itertools
 import json
 import os
@@ -11,39 +12,61 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dynamics import InputError
+from dynamics import Field, InputError
+from dynamics.atomic import SCRATCH_PREFIX
 
-__all__ = ["add_output_options", "check_same_settings", "output_folder"]
+__all__ = ["add_output_options", "check_same_settings", "output_folder", "run_settings"]
 
 
 class _TakenError(InputError):
     """The folder holds a result, or another run is using it."""
 
 
-def add_output_options(parser: argparse.ArgumentParser, default: str) -> None:
-    """`--out`, `--force` and `--json`."""
+def add_output_options(parser: argparse.ArgumentParser, default: str, resumable: bool = False) -> None:
+    """`--out`, `--force` and `--json`, and perhaps `--resume`."""
     parser.add_argument("--out", metavar="DIR", help=f"folder for the results (default: a new one, {default})")
-    parser.add_argument("--force", action="store_true", help="overwrite the results that are in the folder")
+    either = parser.add_mutually_exclusive_group()
+    if resumable:
+        either.add_argument("--resume", action="store_true", help="go on with the run in the folder, if there is one")
+    either.add_argument("--force", action="store_true", help="overwrite the results that are in the folder")
     parser.add_argument("--json", action="store_true", help="print one JSON object on standard output")
 
 
 @contextmanager
-def output_folder(options: argparse.Namespace, default: str, files: Sequence[str]) -> Iterator[Path]:
-    """Yield `--out`, or else the first free folder of `default`, `default`-run2 and so on."""
+def output_folder(
+    options: argparse.Namespace, default: str, files: Sequence[str], checkpoint: str | None = None
+) -> Iterator[Path]:
+    """Yield `--out`, or else the first free folder of `default`, `default`-run2 and so on.
+
+    None of `files` may be there, unless with `--force`, or with `--resume` beside the `checkpoint`.
+    """
     if options.out == "":
         raise InputError("--out is empty; name a folder")
-    chosen = options.out is not None or options.force
+    resume = checkpoint if checkpoint and options.resume else None
+    chosen = options.out is not None or options.force or resume
     names = itertools.chain([options.out or default], (f"{default}-run{n}" for n in itertools.count(2)))
     for name in names:
         with ExitStack() as stack:
             try:
-                folder = _claim(stack, Path(name).expanduser(), () if options.force else files)
+                folder = Path(name).expanduser()
+                _claim(stack, folder, () if options.force or (resume and os.path.lexists(folder / resume)) else files)
             except _TakenError:
                 if chosen:
                     raise
                 continue
             yield folder
             return
+
+
+def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[str, Any]:
+    """The options that decide a result. A starting file counts by its contents, and not by its name."""
+    settings = {
+        name: value for name, value in vars(options).items() if name not in ("out", "force", "resume", "json", "movie")
+    }
+    if fields and options.start:
+        digest = hashlib.sha256(b"".join(field.values.tobytes() + field.cell.tobytes() for field in fields))
+        settings["start"] = f"(a field of checksum {digest.hexdigest()[:12]})"
+    return settings
 
 
 def check_same_settings(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
@@ -57,7 +80,7 @@ def check_same_settings(before: Mapping[str, Any], now: Mapping[str, Any], folde
             )
 
 
-def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> Path:
+def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise _TakenError(f"cannot write to {folder}: it is a file, not a folder")
@@ -71,7 +94,8 @@ def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> Path:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     if present := [name for name in protected if os.path.lexists(folder / name)]:
         raise _TakenError(f"{folder / present[0]} exists already; choose another --out, or overwrite with --force")
-    return folder
+    for leftover in folder.glob(f"{SCRATCH_PREFIX}*"):  # of a run that was killed as it wrote
+        leftover.unlink()
 
 
 def _lock(stack: ExitStack, folder: Path) -> None:

@@ -1,21 +1,23 @@
 """Follow the patterns of a model in the mean m, and report where their energies cross."""
 
 import argparse
+from dataclasses import replace
 
 from bifur.commands.field_options import add_field_options, field_from
-from bifur.commands.folders import add_output_options, output_folder
+from bifur.commands.folders import add_output_options, check_same_settings, output_folder, run_settings
 from bifur.commands.model_options import add_model_options, chosen_model, model_label
 from bifur.commands.progress import branch_progress, progress_line, run_progress
 from bifur.commands.shell import COMPLETE, FAILED, present, whole
-from bifur.graph import BranchGraph
+from bifur.graph import BranchGraph, load
 from bifur.patterns import annealed_seeds, cross_check, track_patterns
 from bifur.patterns.catalog import PATTERNS, USUAL, Pattern, find_pattern
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
-from dynamics import Field, InputError, Model, Phase
+from dynamics import Field, InputError, Phase
 
 __all__ = ["configure", "run"]
 
+UNFINISHED = "the run was stopped before its end; finish it with --resume"
 FILE_OPTIONS = ("m", "length", "variable", "quantity", "repeated_edge")
 
 
@@ -42,7 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the annealed runs (default: 0)")
     add_field_options(parser, "the mean of --start FILE", "the sides of the box of --start FILE")
-    add_output_options(parser, "gamma-G")
+    add_output_options(parser, "gamma-G", resumable=True)
 
 
 def run(options: argparse.Namespace) -> int:
@@ -55,16 +57,31 @@ def run(options: argparse.Namespace) -> int:
             options, [f"{model_title(graph, {})}: the uniform state is the minimiser for every m."], graph_json(graph)
         )
         return COMPLETE
-    with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES]) as folder:
-        graph = _track(model, patterns, fields, options)
+    with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES], STORE_FILE) as folder:
+        store, settings = folder / STORE_FILE, run_settings(options, fields)
+        saved = load(store) if options.resume and store.exists() else None
+        if saved:
+            check_same_settings(saved.settings.get("options", {}), settings, folder)
+            saved.failures = [failure for failure in saved.failures if failure != UNFINISHED]
+
+        def checkpoint(graph: BranchGraph) -> None:
+            graph.settings["options"] = settings
+            replace(graph, failures=[*graph.failures, UNFINISHED]).save(store)
+
+        with progress_line() as status:
+            if options.start == "anneal" and not (saved and saved.ranges):
+                fields = annealed_seeds(model, options.dim, options.seed, run_progress(status))
+            choices = {"fields": fields, "stability": options.stability, "dim": options.dim, "resume": saved}
+            graph = track_patterns(model, patterns, **choices, progress=branch_progress(status), checkpoint=checkpoint)
         present(options, branch_tables(graph))
-        graph.save(folder / STORE_FILE)
         tracked = len(graph.branches)
         if options.anneal:
             with progress_line() as status:
                 steps, runs = branch_progress(status), run_progress(status)
-                cross_check(model, graph, options.dim, options.seed, progress=steps, run_progress=runs)
-            graph.save(folder / STORE_FILE)
+                cross_check(
+                    model, graph, options.dim, options.seed, progress=steps, run_progress=runs, checkpoint=checkpoint
+                )
+        graph.save(store)
         present(options, check_tables(graph))
         if len(graph.branches) > tracked:
             present(options, ["", "With the new branches, the result is:", *branch_tables(graph)])
@@ -92,19 +109,3 @@ def _patterns(options: argparse.Namespace) -> list[Pattern]:
         if options.start == "anneal"
         else [find_pattern(name, options.dim) for name in names if name != Phase.UNIFORM]
     )
-
-
-def _track(model: Model, patterns: list[Pattern], fields: list[Field], options: argparse.Namespace) -> BranchGraph:
-    with progress_line() as status:
-        if options.start == "anneal":
-            fields = annealed_seeds(model, options.dim, options.seed, run_progress(status))
-        graph = track_patterns(
-            model,
-            patterns,
-            fields=fields,
-            stability=options.stability,
-            dim=options.dim,
-            progress=branch_progress(status),
-        )
-    graph.settings.update(start=options.start, anneal=options.anneal, seed=options.seed)
-    return graph

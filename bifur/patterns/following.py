@@ -155,5 +155,4 @@ def pattern_field(branch: Branch, index: int) -> Field:
     point = branch.points[index]
     free = 0 if branch.attributes["wavenumber"] else 1 + space.strains
     strain = point.u[1:free] if free else np.zeros(space.strains)
-    values = point.parameter + space.basis(len(point.u) - free).synthesize(point.u[free:])
-    return Field(values, cell=space.lattice(branch.attributes["wavenumber"] or math.exp(point.u[0]), strain))
+    return space.field(point.parameter, branch.attributes["wavenumber"] or math.exp(point.u[0]), strain, point.u[free:])

@@ -17,8 +17,9 @@ BETAS = np.linspace(0, 1.5, 301)
 @cache
 def _moments(pattern: Pattern) -> tuple[float, float]:
     shell = np.eye(pattern.first_function + 1)[-1]
-    values = pattern.space.basis(len(shell)).synthesize(shell)
-    return round(float((values**3).mean()), 12), float((values**4).mean())
+    basis = pattern.space.basis(len(shell))
+    values = basis.synthesize(shell)
+    return round(basis.average(values**3), 12), basis.average(values**4)
 
 
 def best_amplitude(pattern: Pattern, beta: float) -> tuple[float, float]:

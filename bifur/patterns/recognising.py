@@ -59,9 +59,7 @@ def _settled(model: Model, field: Field) -> Field | None:
         with suppress(ConvergenceError):
             guess = np.append(state, field.mean)
             state = Corrector(CellProblem(cell), SETTINGS).newton(guess, parameter_axis(guess), 0.2)[:-1]
-            return Field(
-                field.mean + cell.at(state, field.mean).deviation, cell=pattern.space.lattice(*cell.split(state)[:2])
-            )
+            return pattern.space.field(field.mean, *cell.split(state))
     return None
 
 

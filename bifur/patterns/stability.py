@@ -15,7 +15,7 @@ from bifur.continuation.spectrum import UnknownStabilityError
 from bifur.patterns.bloch import BlochMode, BlochOperator
 from bifur.patterns.catalog import Pattern, branch_pattern
 from bifur.patterns.zone import LONGEST, Margin, Zone
-from dynamics import ConvergenceError, Field, InputError, Model
+from dynamics import ConvergenceError, InputError, Model
 
 __all__ = ["BlochStability", "Stability", "bloch_mode", "pattern_stability"]
 
@@ -27,7 +27,7 @@ MAX_KINDS = 4
 def _zone(model: Model, pattern: Pattern, wavenumber: float | None, point: Point, dim: int) -> Zone:
     cell = pattern.cell(model, wavenumber)
     energy = cell.at(point.u, point.parameter)
-    field = Field(point.parameter + energy.deviation, cell=pattern.space.lattice(*cell.split(point.u)[:2]))
+    field = pattern.space.field(point.parameter, *cell.split(point.u))
     operator = BlochOperator(model, field, float(energy.wavenumbers.max()), max(dim, pattern.dim))
     return Zone(operator, pattern.space.rotations, free_period=wavenumber is None)
 

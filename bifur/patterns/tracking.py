@@ -1,10 +1,10 @@
 """The main job: follow each pattern from m = 0, and compare them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from bifur.patterns.mixed import add_mixed_branch
 from bifur.patterns.problem import PatternProblem
 from bifur.patterns.recognising import steady_pattern
 from bifur.patterns.stability import BlochStability
+from bifur.patterns.tasks import Checkpoint, perform
 from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.cells.energy import TAIL_TOLERANCE
@@ -45,6 +46,8 @@ def track_patterns(
     stability: bool = False,
     dim: int = 2,
     progress: Progress | None = None,
+    checkpoint: Checkpoint | None = None,
+    resume: BranchGraph | None = None,
 ) -> BranchGraph:
     """The branches of the patterns, of further fields and of the uniform state for 0 ≤ m ≤ 1, with their crossings.
 
@@ -52,6 +55,7 @@ def track_patterns(
     With `stability`, in a space of `dim` dimensions, patterns are followed into m < 0 as far as they stay stable,
     and the mixed branch is added.
 
+    `checkpoint` is called with the graph after each branch, and `resume` is such a graph to go on from.
     A branch or crossing that fails does not raise: it is named in the graph's `failures`, and the rest is kept.
     """
     if dim not in USUAL:
@@ -68,34 +72,38 @@ def track_patterns(
         "continuation": asdict(SETTINGS),
         "tail_tolerance": TAIL_TOLERANCE,
     }
-    graph = BranchGraph([uniform_branch(model, BOUNDS, stability)], settings=settings)
+    graph = resume or BranchGraph([uniform_branch(model, BOUNDS, stability)], settings=settings)
     if model.critical_mean == 0:
         graph.ranges = [PhaseRange(Phase.UNIFORM, *BOUNDS)]
         return graph
     # Fields come first, so that one that cannot be used is refused at once.
-    starts = []
-    for field in fields:
-        with _noting_failure(graph, "the starting field"):
-            starts.append(_start_of(model, field, graph.settings["dim"]))
-    for pattern in chosen:
-        with _noting_failure(graph, pattern.name):
-            m = SEED_BETA * model.critical_mean
-            options: dict[str, Any] = {
-                "stability": stability,
-                "dim": dim,
-                "events": [_folds(pattern)],
-                "progress": progress,
-            }
-            graph.add(follow_pattern(model, pattern, m, BOUNDS, **options))
+    starts = [cache(partial(_start_of, model, field, dim)) for field in fields]
     for start in starts:
-        with _noting_failure(graph, f"{start[0].name} from the starting field"):
-            _add_start(model, graph, *start, progress)
-    compare(model, graph, graph.branches)
+        with suppress(ConvergenceError):
+            start()
+
+    def follow(pattern: Pattern) -> None:
+        m, folds = SEED_BETA * model.critical_mean, [_folds(pattern)]
+        graph.add(
+            follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, events=folds, progress=progress)
+        )
+
+    def add(start: Callable[[], tuple[Pattern, Array, float]]) -> None:
+        _add_start(model, graph, *start(), progress)
+
+    for pattern in chosen:
+        perform(graph, pattern.name, partial(follow, pattern), checkpoint)
+    for number, start in enumerate(starts, 1):
+        perform(graph, f"starting field {number}", partial(add, start), checkpoint)
+    perform(graph, "all crossings", lambda: compare(model, graph, graph.branches), checkpoint)
     if stability:
-        for branch in graph.branches[1:]:
-            _follow_while_stable(model, graph, branch, progress)
-        with _noting_failure(graph, Phase.MIXED):
-            add_mixed_branch(model, graph, dim, progress)
+        perform(
+            graph,
+            "m < 0",
+            lambda: [_follow_while_stable(model, graph, b, progress) for b in graph.branches[1:]],
+            checkpoint,
+        )
+        perform(graph, "the mixed branch", lambda: add_mixed_branch(model, graph, dim, progress), checkpoint)
     return graph
 
 
@@ -122,7 +130,7 @@ def _folds(pattern: Pattern) -> Folds:
 def _follow_while_stable(model: Model, graph: BranchGraph, branch: Branch, progress: Progress | None) -> None:
     """Go on into m < 0, unless the pattern is its own mirror image there, as a level energy at m = 0 shows."""
     first = branch.points[0]
-    if (
+    if branch.attributes.get("compared", True) and (
         first.parameter == 0 == first.measures["unstable"]
         and abs(first.measures["excess_slope"]) > 1e-6 * model.critical_mean**3
     ):
@@ -130,14 +138,6 @@ def _follow_while_stable(model: Model, graph: BranchGraph, branch: Branch, progr
         monitors = [Folds(), BlochStability(model, problem.pattern, None, graph.settings["dim"], terminal=True)]
         grow(Corrector(problem, SETTINGS), branch, (-1.0, 1.0), monitors, sides=[0], progress=progress)
         graph.note_failures(branch, sides=[0])
-
-
-@contextmanager
-def _noting_failure(graph: BranchGraph, subject: str) -> Iterator[None]:
-    try:
-        yield
-    except ConvergenceError as error:
-        graph.failures.append(f"{subject}: {error}")
 
 
 def add_field(model: Model, graph: BranchGraph, field: Field, progress: Progress | None = None) -> Branch | None:

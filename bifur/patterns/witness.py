@@ -1,13 +1,15 @@
 """Blind annealed runs: as seeds of branches, and as witnesses that nothing lower was missed."""
 
 from collections.abc import Callable
+from functools import partial
 
 from bifur.continuation.driver import Progress
 from bifur.graph import BranchGraph, CrossCheck, Verdict
 from bifur.patterns.arms import compared_arms
 from bifur.patterns.comparison import compare
+from bifur.patterns.tasks import Checkpoint, perform
 from bifur.patterns.tracking import add_field
-from dynamics import BifurError, Field, Model, Phase
+from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.anneal import AnnealResult, Run, anneal, empty_box
 
 __all__ = ["annealed_seeds", "cross_check"]
@@ -40,20 +42,27 @@ def cross_check(
     *,
     progress: Progress | None = None,
     run_progress: RunProgress | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> None:
     """Anneal in each phase's range, and add the comparisons with the lowest branch to the graph.
 
     A run that ends below every branch is continued as a new one, and the crossings and ranges are redone.
     """
-    for number, m in enumerate(_check_points(model, graph)):
-        try:
-            result = _anneal(model, m, dim, seed + number, run_progress)
-            check = _compared(model, graph, m, result, seed + number)
-            graph.cross_checks.append(check)
-            if check.verdict == Verdict.LOWER and (branch := add_field(model, graph, result.field, progress)):
-                compare(model, graph, [branch])
-        except BifurError as error:
-            graph.failures.append(f"annealing at m = {m:.6g}: {error}")
+
+    def check(m: float, seed: int) -> None:
+        result = _anneal(model, m, dim, seed, run_progress)
+        graph.cross_checks.append(_compared(model, graph, m, result, seed))
+        if graph.cross_checks[-1].verdict == Verdict.LOWER:
+            try:
+                if branch := add_field(model, graph, result.field, progress):
+                    compare(model, graph, [branch])
+            except InputError as error:
+                raise ConvergenceError(f"the lower state cannot be continued: {error}") from None
+
+    for number, m in enumerate(graph.settings.setdefault("annealed_at", _check_points(model, graph))):
+        perform(
+            graph, f"annealing at m = {m:.6g} with seed {seed + number}", partial(check, m, seed + number), checkpoint
+        )
 
 
 def _check_points(model: Model, graph: BranchGraph) -> list[float]:

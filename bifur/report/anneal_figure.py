@@ -73,9 +73,9 @@ class Movie:
         self._frames: list[tuple[str, Any]] = []
         self._seen, self._stride = 0, 1
 
-    def add(self, caption: str, field: Field, side: float | None = None) -> None:
+    def add(self, caption: str, field: Field, side: float | None = None, always: bool = False) -> None:
         """Offer a frame."""
-        if self._seen % self._stride == 0:
+        if always or self._seen % self._stride == 0:
             self._frames.append((caption, image_of(field, side)[::-1].astype(np.float32)))
         self._seen += 1
         if len(self._frames) > MAX_FRAMES:

@@ -72,14 +72,17 @@ def anneal(
     seed: int = 0,
     classifier: Callable[[Field], Phase] = classify,
     progress: Observer | None = None,
+    resume: Run | None = None,
 ) -> AnnealResult:
     """Run a schedule, by default the fast one. The same seed gives the same run.
 
     `start` is the mean m, for the default 2D box, or a field. A uniform field, as from `empty_box`, only sets
-    the box. Any other is used in place of the schedule's random data.
+    the box. Any other is used in place of the schedule's random data. `resume` is a run with the same
+    arguments, as `progress` saw it, to go on from.
     """
     box = start if isinstance(start, Field) else empty_box(model, start)
-    return finish(Run(model, box, np.random.default_rng(seed)), _stages_for(box, schedule), classifier, progress)
+    run = resume or Run(model, box, np.random.default_rng(seed))
+    return finish(run, _stages_for(box, schedule), classifier, progress)
 
 
 def _stages_for(box: Field, schedule: Sequence[Stage] | None) -> Sequence[Stage]:

@@ -24,6 +24,11 @@ def spectral_weight(k: Array, dominant: float, rho: float) -> Array:
     return 1 - rho + rho * np.sum([np.exp(-5 * (n - k / dominant) ** 2) for n in (1, 2, 3)], axis=0)
 
 
+def _mean(run: Run) -> float:
+    """The mean of a field changes in its last digit, so a resumed stage needs the one that it began with."""
+    return run.notes.setdefault("mean", run.box.mean)
+
+
 def _stretches(run: Run, until: float) -> Iterator[float]:
     """The times between records up to `until`. The run's clock is advanced before each."""
     interval = run.notes.setdefault("interval", max(RECORD_INTERVAL, (until - run.time) / MOST_RECORDS))
@@ -44,7 +49,7 @@ class Flow:
 
     def __call__(self, run: Run) -> Iterator[Field]:
         forcing = self._forcing(run) if self.rho or self.noise else None
-        stepper = ETDRK4(run.model, run.box, run.notes.get("dt", self.dt or default_step(run.model)))
+        stepper = ETDRK4(run.model, run.box, run.notes.get("dt", self.dt or default_step(run.model)), _mean(run))
         for time in _stretches(run, self.until):
             # Each stretch starts from the run itself, so that a resumed run repeats an unbroken one exactly.
             stepper.load(run.box)
@@ -77,7 +82,7 @@ class GradientStable:
     name: str = "gradient-stable"
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), adaptive=True)
+        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), True, _mean(run))
         for time in _stretches(run, self.until):
             stepper.load(run.box)
             stepper.advance(time)

@@ -22,9 +22,9 @@ class WhiteNoise:
     name: str = "random data"
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        noise = run.rng.uniform(-self.amplitude, self.amplitude, run.box.shape)
-        run.box, run.lowest = Field(run.box.mean + noise - noise.mean(), cell=run.box.cell), None
-        yield run.box
+        if not run.notes:
+            noise = run.rng.uniform(-self.amplitude, self.amplitude, run.box.shape)
+            yield _start(run, Field(run.box.mean + noise - noise.mean(), cell=run.box.cell))
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,14 @@ class BandNoise:
     name: str = "random data"
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        size = self.amplitude * run.model.amplitude_unit
-        run.box, run.lowest = band_noise(run.box, run.model.critical_wavenumber, size, run.rng), None
-        yield run.box
+        if not run.notes:
+            size = self.amplitude * run.model.amplitude_unit
+            yield _start(run, band_noise(run.box, run.model.critical_wavenumber, size, run.rng))
+
+
+def _start(run: Run, box: Field) -> Field:
+    run.box, run.lowest, run.notes["done"] = box, None, 1
+    return box
 
 
 def band_noise(like: Field, wavenumber: float, size: float, rng: np.random.Generator) -> Field:

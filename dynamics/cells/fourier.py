@@ -2,9 +2,11 @@
 
 import itertools
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from dynamics.cells.even import even_transform_for
 from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
 from dynamics.fields import Field
 from dynamics.grids import dual_basis
@@ -62,6 +64,10 @@ class FourierSpace:
         metric = np.eye(self.dim) + np.tensordot(strain, self._strains, 1)
         return dual_basis(wavenumber * self.reciprocal @ np.linalg.cholesky(metric))
 
+    def field(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Field:
+        """The field on one cell, on a grid that is alias-free for a quartic energy."""
+        return Field(m + self.basis(len(coefficients)).values(coefficients), cell=self.lattice(wavenumber, strain))
+
     def project(self, field: Field, count: int) -> Array:
         """The first `count` coefficients of a field that is given on one cell of this lattice."""
         return self.basis(count).project(field)
@@ -71,8 +77,6 @@ class FourierBasis:
     """The first `count` functions of a `FourierSpace`."""
 
     def __init__(self, stars: Stars, count: int, reciprocal: Array, strains: Array, degree: int) -> None:
-        from scipy.sparse import csr_array
-
         self.leaders = stars.leaders[:count]
         vectors = self.leaders @ reciprocal
         self.radii = np.linalg.norm(vectors, axis=1)
@@ -84,14 +88,32 @@ class FourierBasis:
         self.shape = _alias_free_shape(reciprocal, degree * self.radii[-1], abs(self._index).max(axis=0))
 
         # Real and imaginary parts are separate slots of the spectrum, so that all algebra is real.
-        entry = _flat_index(self._index, self.shape)
+        self._even = len(self.shape) > 1 and abs(self._coefficient.imag).max() < 1e-12
+        self._width = int(self._index[:, -1].max()) + 1
+        if self._even:
+            entry = np.ravel_multi_index(tuple(self._index.T), (*self.shape[:-1], self._width), mode="wrap")
+        else:
+            entry = 2 * _flat_index(self._index, self.shape)
         parts = np.concatenate([self._coefficient.real, self._coefficient.imag])
         used = abs(parts) > 1e-12
-        self._slots, rows = np.unique(np.concatenate([2 * entry, 2 * entry + 1])[used], return_inverse=True)
-        parts, owners, weights = parts[used], np.tile(self._owner, 2)[used], np.tile(self._weight, 2)[used]
-        slots = len(self._slots)
-        self._scatter = csr_array((parts, (rows, owners)), shape=(slots, count))
-        self._gather = csr_array((parts * weights / np.prod(self.shape), (owners, rows)), shape=(count, slots))
+        self._slots, self._parts = np.concatenate([entry, entry + 1])[used], parts[used]
+        self._owners = np.tile(self._owner, 2)[used]
+        self._shares = self._parts * np.tile(self._weight, 2)[used] / np.prod(self.shape)
+        self._shared = len(np.unique(self._slots)) < len(self._slots)
+
+    def _transform(self) -> tuple[Any, Array]:
+        """The transform, and its spectrum as flat real slots."""
+        if self._even:
+            even = even_transform_for(self.shape, self._width)
+            return even, even.coefficients.ravel()
+        whole = transform_for(self.shape)
+        return whole, whole.spectrum.view(float).ravel()
+
+    def values(self, coefficients: Array) -> Array:
+        """A sum of basis functions on the whole grid, of which `synthesize` may give only half."""
+        spectrum = np.zeros((*self.shape[:-1], self.shape[-1] // 2 + 1), dtype=complex)
+        np.add.at(spectrum, tuple(self._index.T), self._coefficient * coefficients[self._owner])
+        return transform_for(self.shape).backward(spectrum)
 
     def synthesize(self, coefficients: Array) -> Array:
         """The grid values of a sum of basis functions."""
@@ -99,7 +121,7 @@ class FourierBasis:
 
     def analyze(self, values: Array) -> Array:
         """The projection of grid values on the basis."""
-        transform_for(self.shape).values[...] = values
+        self._transform()[0].values[...] = values
         return self._from_buffer()
 
     def multiply(self, values: Array, coefficients: Array) -> Array:
@@ -110,6 +132,8 @@ class FourierBasis:
 
     def average(self, values: Array) -> float:
         """The cell average of grid values."""
+        if self._even:
+            return float(self._transform()[0].weights @ values.reshape(len(values), -1).sum(axis=1))
         return float(values.mean())
 
     def extremes(self, coefficients: Array, values: Array) -> tuple[float, float]:
@@ -117,7 +141,8 @@ class FourierBasis:
         waves, amplitudes = 2 * np.pi * self._index, self._weight * self._coefficient * coefficients[self._owner]
         found = []
         for place in (values.argmin(), values.argmax()):
-            x = np.array(np.unravel_index(place, self.shape)) / self.shape
+            x = np.array(np.unravel_index(place, values.shape)) / self.shape
+            x[0] *= -1 if self._even else 1
             for _ in range(3):
                 terms = amplitudes * np.exp(1j * (waves @ x))
                 found.append(terms.real.sum())
@@ -132,17 +157,19 @@ class FourierBasis:
         return np.bincount(self._owner[held], overlap, len(self.radii)).astype(float)
 
     def _to_buffer(self, coefficients: Array) -> Array:
-        transform = transform_for(self.shape)
-        slots = transform.spectrum.view(float).ravel()
+        transform, slots = self._transform()
         slots.fill(0.0)
-        slots[self._slots] = self._scatter @ coefficients
+        if self._shared:  # with no centre of symmetry, a screw axis can put two functions into one slot
+            np.add.at(slots, self._slots, self._parts * coefficients[self._owners])
+        else:
+            slots[self._slots] = self._parts * coefficients[self._owners]
         transform.execute_backward()
         return transform.values
 
     def _from_buffer(self) -> Array:
-        transform = transform_for(self.shape)
+        transform, slots = self._transform()
         transform.execute_forward()
-        return self._gather @ transform.spectrum.view(float).ravel()[self._slots]
+        return np.bincount(self._owners, self._shares * slots[self._slots], len(self.radii)).view(float)
 
 
 def _flat_index(index: Indices, shape: tuple[int, ...]) -> Indices:

@@ -46,7 +46,7 @@ def relax_cell(
         state = cell.state(space.project(field, cell.size(cutoff / wavenumber) - cell.free), wavenumber)
         state = _resolve_shape(cell, descend_once(cell, state, m, max(tolerance, 1e-3), 60), m, tolerance, ceiling)
         energy = cell.at(state, m)
-        field = Field(m + energy.deviation, cell=space.lattice(*cell.split(state)[:2]))
+        field = space.field(m, *cell.split(state))
         if is_flat(model, field) or energy.excess > ceiling:
             return field
         if cell.wanted_size(state) <= len(state) and distance_to_steady(cell, energy) < 10 * tolerance:

@@ -7,7 +7,8 @@ import numpy as np
 
 from dynamics.errors import ConvergenceError
 from dynamics.fields import Field
-from dynamics.models import Model
+from dynamics.models import Model, horner
+from dynamics.steppers.kernels import kernels
 from dynamics.transforms import Array, Spectrum, transform_for
 
 __all__ = ["ETDRK4", "Forcing", "phi"]
@@ -18,6 +19,7 @@ Forcing = Callable[[Spectrum, float], None]
 SERIES_TERMS = 20
 MAX_HALVINGS = 12
 CHECK_INTERVAL = 200  # steps between checks for a blow-up
+CALL_COST, WORTH_COMPILING = 2000, 6e7  # in grid points times steps
 ENERGY_SLACK = 1e-9
 
 
@@ -36,16 +38,18 @@ def phi(order: int, z: Array) -> Array:
 class ETDRK4:
     """Steps the field that it was given. The flow linearised about the uniform state is integrated exactly."""
 
-    def __init__(self, model: Model, field: Field, dt: float) -> None:
-        self.model, self.mean, self.cell, self.dt = model, field.mean, field.cell, dt
+    def __init__(self, model: Model, field: Field, dt: float, mean: float | None = None) -> None:
+        self.model, self.cell, self.dt = model, field.cell, dt
+        self.mean = field.mean if mean is None else mean
         self._transform = transform_for(field.shape)
         slope = model.excess_potential(self.mean, 1)
         self._powers = slope[2:]
         self._k2 = field.grid.wavenumbers**2
         self._linear = -self._k2 * (model.symbol_on(field.grid) + slope[1])
         self._prepared = math.nan
-        self._stages = np.empty((4, *field.spectrum.view(float).shape))
-        self._values = np.empty(field.shape)
+        self._stages = np.empty((2, 2 * field.spectrum.size))
+        #: Whether the pointwise work is compiled. `advance` turns it on once a run is long enough to gain by it.
+        self.compiled, self._work = False, 0
         self.spectrum = np.empty_like(field.spectrum)
         self.load(field)
 
@@ -63,7 +67,7 @@ class ETDRK4:
         """Real and imaginary parts are stepped as one real array, so each weight is stored twice."""
         z = dt * self._linear
         p1, p2, p3 = (phi(order, z) for order in (1, 2, 3))
-        gain = -dt * self._k2 / self._values.size  # Δ of the nonlinear term, and the transform's norm
+        gain = -dt * self._k2 / self._transform.values.size  # Δ of the nonlinear term, and the transform's norm
         weights = (
             np.exp(z),
             np.exp(z / 2),
@@ -72,53 +76,44 @@ class ETDRK4:
             gain * 2 * (p2 - 2 * p3),
             gain * (4 * p3 - p2),
         )
-        self._weights = np.repeat(np.array(weights), 2, axis=-1)
+        self._weights = np.repeat(np.array(weights), 2, axis=-1).reshape(len(weights), -1)
         self._prepared = dt
 
-    def _nonlinear(self) -> None:
+    def _nonlinear(self, cubic: Callable[..., None]) -> None:
         """Replace the spectrum in the transform's buffer by that of the nonlinear part of W′."""
         self._transform.execute_backward()
-        v, factor = self._transform.values, self._values
-        np.multiply(v, self._powers[-1], out=factor)
-        for power in self._powers[-2::-1]:
-            factor += power
-            factor *= v
-        v *= factor
+        v = self._transform.values.ravel()
+        if len(self._powers) == 2:
+            cubic(v, *self._powers)
+        else:
+            v *= v * horner(self._powers, v)
         self._transform.execute_forward()
 
-    def step(self, dt: float) -> None:
-        """One step, with no checks."""
+    def step(self, dt: float, count: int = 1) -> None:
+        """Take steps, with no checks."""
         if dt != self._prepared:
             self._prepare(dt)
-        whole, half, gain, first, middle, last = self._weights
-        v, buffer = self.spectrum.view(float), self._transform.spectrum.view(float)
-        drift, partial, scratch, _ = self._stages
-        buffer[...] = v
-        self._nonlinear()
-        np.multiply(half, v, out=drift)
-        v *= whole
-        v += np.multiply(first, buffer, out=scratch)
-        np.multiply(gain, buffer, out=scratch)
-        np.add(drift, scratch, out=buffer)
-        np.multiply(half, buffer, out=partial)
-        partial -= scratch
-        self._nonlinear()
-        v += np.multiply(middle, buffer, out=scratch)
-        buffer *= gain
-        buffer += drift
-        self._nonlinear()
-        v += np.multiply(middle, buffer, out=scratch)
-        buffer *= gain
-        buffer += buffer
-        buffer += partial
-        self._nonlinear()
-        v += np.multiply(last, buffer, out=scratch)
+        cubic, first, middle, last = kernels(self.compiled)
+        v, n = self.spectrum.view(float).ravel(), self._transform.spectrum.view(float).ravel()
+        (drift, partial), weights = self._stages, self._weights
+        n[...] = v
+        for _ in range(count):
+            self._nonlinear(cubic)
+            first(v, n, drift, partial, weights)
+            self._nonlinear(cubic)
+            middle(v, n, drift, 1.0, weights)
+            self._nonlinear(cubic)
+            middle(v, n, partial, 2.0, weights)
+            self._nonlinear(cubic)
+            last(v, n, weights)
 
     def advance(self, time: float, forcing: Forcing | None = None) -> None:
         """Go on by `time` in equal steps of at most `dt`. A stretch that blows up is redone with `dt` halved."""
         shortest, energy = self.dt / 2**MAX_HALVINGS, self.model.excess_energy(self.field)
         steps = math.ceil(time / self.dt * (1 - 1e-12))
         dt = time / max(steps, 1)
+        self._work += steps * (self._transform.values.size + CALL_COST)
+        self.compiled |= self._work > WORTH_COMPILING
         while steps:
             count, saved = min(steps, CHECK_INTERVAL), self.spectrum.copy()
             after = self._try(count, dt, forcing)
@@ -137,10 +132,8 @@ class ETDRK4:
     def _try(self, count: int, dt: float, forcing: Forcing | None) -> float:
         """The excess energy after some steps, or infinity."""
         with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(count):
-                self.step(dt)
+            for _ in range(count if forcing else 1):
+                self.step(dt, 1 if forcing else count)
                 if forcing:
                     forcing(self.spectrum, dt)
-                if not abs(self.spectrum.flat[1]) < 1e6:
-                    return math.inf
             return self.model.excess_energy(self.field) if abs(self.spectrum).max() < 1e6 else math.inf

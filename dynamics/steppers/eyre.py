@@ -33,8 +33,11 @@ class Eyre:
     If `adaptive`, `dt` grows while that takes few iterations, and shrinks when it takes many.
     """
 
-    def __init__(self, model: Model, field: Field, dt: float, adaptive: bool = False) -> None:
-        self.mean, self.cell, self.dt, self.adaptive = field.mean, field.cell, dt, adaptive
+    def __init__(
+        self, model: Model, field: Field, dt: float, adaptive: bool = False, mean: float | None = None
+    ) -> None:
+        self.cell, self.dt, self.adaptive = field.cell, dt, adaptive
+        self.mean = field.mean if mean is None else mean
         self._basis = BoxBasis(field.grid)
         self._symbol = model.symbol(self._basis.radii)
         self._concavity = _concavity(model)

@@ -1,14 +1,26 @@
 import numpy as np
 import pytest
 
-from bifur.patterns.catalog import SPOTS, STRIPES
-from dynamics import Field, InputError, OhtaKawasaki
+from bifur.patterns.catalog import GYROID, SPOTS, STRIPES
+from dynamics import InputError, OhtaKawasaki
 from dynamics.cells import Cell, FourierSpace, Operation, RadialSpace
 
 OBLIQUE = FourierSpace(np.array([[1.0, 0.0], [0.3, 1.2]]))
 GLIDE = FourierSpace(np.diag([1.0, 1.3]), (Operation(((1, 0), (0, -1)), (0.5, 0.0)),))
 CUBIC = FourierSpace(np.eye(3), (Operation(((0, 1, 0), (0, 0, 1), (1, 0, 0))),))
-SPACES = [STRIPES.space, SPOTS.space, OBLIQUE, GLIDE, CUBIC, RadialSpace(1), RadialSpace(2)]
+SCREW = FourierSpace(np.eye(3), (Operation(((0, -1, 0), (1, 0, 0), (0, 0, 1)), (1 / 3, 0, 0.25)),))
+SPACES = [
+    STRIPES.space,
+    SPOTS.space,
+    OBLIQUE,
+    GLIDE,
+    CUBIC,
+    GYROID.space,
+    SCREW,
+    RadialSpace(3),
+    RadialSpace(1),
+    RadialSpace(2),
+]
 
 
 def random_state(cell, seed=0):
@@ -43,12 +55,11 @@ def test_derivatives_match_finite_differences(space):
     assert at.gradient_by_mean == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
 
 
-@pytest.mark.parametrize("space", SPACES[:5])
+@pytest.mark.parametrize("space", SPACES[:7])
 def test_energy_of_a_strained_cell_is_that_of_its_field(space):
     cell = Cell(OhtaKawasaki(4), space)
     state = random_state(cell)
-    wavenumber, strain, coefficients = cell.split(state)
-    field = Field(0.3 + cell.at(state, 0.3).deviation, cell=space.lattice(wavenumber, strain))
+    coefficients, field = cell.split(state)[2], space.field(0.3, *cell.split(state))
     assert cell.model.excess_energy(field) == pytest.approx(cell.at(state, 0.3).excess, rel=1e-12)
     assert space.project(field, len(coefficients)) == pytest.approx(coefficients, abs=1e-13)
 

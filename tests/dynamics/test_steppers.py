@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from mpmath import mp
 
 from dynamics import ConvergenceError, Field, InputError, OhtaKawasaki, ResolutionError, ResolutionWarning, evolve
-from dynamics.steppers import Eyre
+from dynamics.steppers import ETDRK4, Eyre
 from dynamics.steppers.etdrk4 import phi
 
 X = np.arange(64) / 8
@@ -97,3 +97,11 @@ def test_a_coarse_grid_is_named():
 def test_bad_arguments(arguments):
     with pytest.raises(InputError):
         evolve(PI_MODEL, WAVE, *arguments)
+
+
+def test_compiled_steps_round_as_the_plain_ones_do():
+    plain, compiled = (ETDRK4(PI_MODEL, rough((12, 9), 0), 1e-3) for _ in range(2))
+    compiled.compiled = True
+    for stepper in (plain, compiled):
+        stepper.step(1e-3, 20)
+    assert np.array_equal(plain.spectrum, compiled.spectrum)

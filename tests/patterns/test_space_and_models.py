@@ -1,0 +1,155 @@
+from functools import cache
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import bifur
+from bifur.patterns.catalog import BCC, CYLINDERS, FCC, GYROID, LAMELLAE
+from bifur.patterns.one_shell import predicted_crossing
+from dynamics import Field, OhtaKawasaki, PhaseFieldCrystal, Topology, classify, evolve, topology, write_vtk
+from dynamics.anneal import anneal
+from dynamics.lattices import extruded
+from examples import own_model
+
+X, Y, Z = np.indices((40, 40, 40)) * np.pi / 20 + 0.01
+SINGLE_GYROID = np.sin(X) * np.cos(Y) + np.sin(Y) * np.cos(Z) + np.sin(Z) * np.cos(X)
+
+
+@cache
+def cubic(gamma):
+    return bifur.track_patterns(OhtaKawasaki(gamma), dim=3)
+
+
+def boundaries(graph):
+    return {"/".join(c.phases): c.m for c in graph.crossings if c.ground_state}
+
+
+def test_reference_values_in_space():
+    reference = {
+        "lamellae/gyroid": 0.0919635,
+        "gyroid/cylinders": 0.1204161,
+        "cylinders/bcc": 0.2398912,
+        "bcc/uniform": 0.3185778,
+    }
+    assert boundaries(cubic(2.5)) == pytest.approx(reference, abs=1e-7) and cubic(2.5).complete
+    (fcc,) = (c for c in cubic(2.5).crossings if c.phases == ("fcc", "uniform"))
+    assert fcc.m == pytest.approx(0.3183672, abs=1e-7) and not fcc.ground_state
+
+
+def test_near_onset_there_is_no_gyroid_and_the_limits_hold():
+    limits = [0.9337619963, (135 / 103) ** 0.5]
+    assert [predicted_crossing(CYLINDERS, BCC), predicted_crossing(BCC, None)] == pytest.approx(limits, abs=1e-10)
+    found = boundaries(cubic(2.001))
+    assert list(found) == ["lamellae/cylinders", "cylinders/bcc", "bcc/uniform"]
+    assert np.array([*found.values()][1:]) / OhtaKawasaki(2.001).critical_mean == pytest.approx(limits, abs=4e-4)
+
+
+def test_a_users_phase_in_its_conventional_cell_matches_the_primitive_one():
+    threefold, quarter = ((0, 0, 1), (1, 0, 0), (0, 1, 0)), ((0, -1, 0), (1, 0, 0), (0, 0, 1))
+    operations = [bifur.Operation(r) for r in (threefold, quarter, -np.eye(3, dtype=int))]
+    own = bifur.Pattern(
+        "own", np.eye(3), [*operations, bifur.Operation(np.eye(3, dtype=int), (0.5, 0.5, 0.5))], (1, 1, 0)
+    )
+    found = bifur.follow_pattern(OhtaKawasaki(2.5), own, 0.15, (0.15, 0.151)).measures["energy"][0]
+    assert found == pytest.approx(
+        bifur.pattern_at(OhtaKawasaki(2.5), cubic(2.5).branch("bcc"), 0.15).measures["energy"], abs=1e-10
+    )
+    with pytest.raises(bifur.InputError, match="forbids"):
+        bifur.follow_pattern(
+            OhtaKawasaki(2.5), bifur.Pattern("odd", own.lattice, own.operations, (1, 0, 0)), 0.1, (0, 1)
+        )
+
+
+@pytest.mark.parametrize("pattern", [LAMELLAE, CYLINDERS, GYROID, BCC, FCC], ids=lambda pattern: str(pattern.name))
+def test_classifying_cells_and_rotated_noisy_boxes(pattern):
+    branch, rng = cubic(2.5).branch(pattern.name), np.random.default_rng(0)
+    cell = extruded(bifur.pattern_field(branch, branch.seed), 3)
+    points = np.moveaxis(np.indices((48,) * 3), 0, -1) * 0.6 @ Rotation.from_rotvec([0.3, 0.5, -0.2]).as_matrix()
+    assert (
+        classify(cell)
+        == classify(Field(rng.normal(0, 0.05, (48,) * 3) - cell.sample(points + 1), 28.8))
+        == pattern.name
+    )
+
+
+@pytest.mark.parametrize(
+    ("inside", "expected"),
+    [
+        (np.cos(2 * X) + np.cos(2 * Y) + np.cos(Z) - 2, Topology(4, 4, 1, 0)),
+        (np.cos(X + Z) + np.cos(2 * Y) - 1, Topology(0, 2, 1, 1)),
+        (np.cos(3 * X) - 0.3, Topology(0, 3, 3, 2)),
+        (SINGLE_GYROID - 0.2, Topology(-4, 1, 1, 3)),
+        (abs(SINGLE_GYROID) - 1, Topology(-8, 2, 1, 3)),
+    ],
+)
+def test_topology_of_known_shapes(inside, expected):
+    assert topology(Field(inside, 1), level=0) == topology(Field(-inside, 1), level=0) == expected
+
+
+def test_the_computed_gyroid_has_two_networks():
+    branch = cubic(2.5).branch("gyroid")
+    assert topology(bifur.pattern_field(branch, branch.seed)) == Topology(-4, 2, 1, 3)  # in half of the cube
+
+
+@pytest.mark.parametrize("edges", [np.diag([1.0, 2, 3]), [[1, 0, 0], [0.5, 2, 0], [0, 1, 3]]])
+def test_vtk_is_read_back_by_meshio(tmp_path, edges):
+    def u(points):
+        return np.sin(2 * np.pi * points @ np.linalg.inv(edges)) @ [1, 2, 3]
+
+    write_vtk(tmp_path / "u.vtk", Field(u(np.moveaxis(np.indices((4, 5, 6)), 0, -1) / (4, 5, 6) @ edges), cell=edges))
+    mesh = meshio.read(tmp_path / "u.vtk")
+    assert mesh.point_data["u"].ravel() == pytest.approx(u(mesh.points), abs=1e-12)
+
+
+def test_the_commands_in_space(command):
+    assert command("track --gamma 2.1 --dim 3 --phases lamellae bcc --out run --json").json["cross_checks"] == []
+    assert meshio.read("run/bcc.vtk").point_data["u"].std() > 0.05
+    result = command("anneal --gamma 2.5 --m 0.28 --dim 3 --out a --json").json
+    expected = bifur.pattern_at(OhtaKawasaki(2.5), cubic(2.5).branch("bcc"), 0.28).measures["energy"]
+    assert (result["pattern"], result["topology"]["euler"]) == ("bcc", 1) and abs(result["energy"] - expected) < 1e-8
+    assert (
+        command("convert a/field.npz b.vtk").status == 0
+        and Path("b.vtk").read_bytes() == Path("a/field.vtk").read_bytes()
+    )
+
+
+def test_the_phase_field_crystal(command):
+    result = command("track --model pfc --r -0.25 --json").json
+    assert [[c["m"], *c["coexistence"]] for c in result["crossings"]] == [
+        pytest.approx([0.1112958512, 0.0932932825, 0.1289509891], abs=1e-9),
+        pytest.approx([0.3207379213, 0.2940152245, 0.3415172354], abs=1e-9),
+    ]
+    assert result["r"] == -0.25 and all(check["agrees"] for check in result["cross_checks"])
+
+
+def test_the_crystal_near_onset_and_in_time():
+    graph = bifur.track_patterns(PhaseFieldCrystal(-1e-3))
+    assert all(c.coexistence[0] < c.m < c.coexistence[1] for c in graph.crossings) and len(graph.crossings) == 2
+    wave = Field(0.1 + 1e-6 * np.cos(np.arange(16) * np.pi / 8), 2 * np.pi)
+    assert evolve(PhaseFieldCrystal(-0.25), wave, 1.0).values.std() / wave.values.std() == pytest.approx(np.exp(0.22))
+    assert anneal(PhaseFieldCrystal(0.1), 0.2).pattern == "uniform"
+
+
+def test_a_users_own_model():
+    graph, run = own_model.solve()
+    assert list(boundaries(graph)) == ["stripes/spots", "spots/uniform"] and graph.complete
+    expected = bifur.pattern_at(own_model.ScreenedCopolymer(), graph.branch("spots"), 0.3).measures["energy"]
+    assert run.pattern == "spots" and run.energy == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("track --model swift --r 1", ("ohta-kawasaki", "pfc")),
+        ("track --gamma 3 --dim 3 --phases spots", ("gyroid", "fcc")),
+        ("track --model pfc --gamma 3", ("--gamma", "--r")),
+        ("anneal --gamma 3 --r -0.2 --m 0", ("--r", "pfc")),
+        ("track --gamma 50 --dim 3", ("GB", "points")),
+        ("anneal --gamma 3 --m 0 --dim 3 --points 2000", ("GB", "2000 x 2000 x 2000")),
+    ],
+)
+def test_bad_input(command, line, words):
+    assert command(line).is_refusal(*words)
