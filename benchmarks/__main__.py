@@ -4,8 +4,11 @@ import argparse
 import importlib
 import os
 
-QUICK = ("track", "grid", "krylov", "descent", "classifier")
-LONG = ("annealing", "bratu", "paper_claims")
+QUICK = (
+    *("track", "grid", "scaling", "krylov", "descent", "classifier", "etdrk4"),
+    *("newton_krylov", "pycont_lite", "auto", "exponax_step"),
+)
+LONG = ("annealing", "bratu", "paper_claims", "random_gammas", "workers")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides of every pair get one thread
@@ -17,4 +20,7 @@ if __name__ == "__main__":
     for name in names:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n== {name}: {module.__doc__}", flush=True)
-        module.main()
+        try:
+            module.main()
+        except ImportError as error:
+            print(f"not run: the peer {error.name} is not installed")

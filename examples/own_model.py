@@ -8,12 +8,12 @@ from dynamics.anneal import anneal
 
 
 class ScreenedCopolymer(Model):
-    """Ohta-Kawasaki at γ = 4, with a long-range term that is screened beyond the length 2."""
+    """Ohta-Kawasaki at γ = 3, with a long-range term that is screened beyond the length 2."""
 
     potential = Polynomial([1, 0, -1]) ** 2 / 4
 
     def symbol(self, k):
-        return k**2 / 16 + 1 / (k**2 + 0.25)
+        return k**2 / 9 + 1 / (k**2 + 0.25)
 
 
 def solve():

@@ -40,12 +40,11 @@ def common_tangent(first: Arm, second: Arm, m: float) -> tuple[float, float]:
 
     # For two parabolas of the uniform state's curvature, the tangent touches this far to either side.
     width = (estimated(first, m)[1] - estimated(second, m)[1]) / (2 * uniform.deriv(2)(m))
-    offsets = np.array([-width, width])
-    for excess in (estimated, solved):
-        offsets = root(mismatch, offsets, args=(excess,), tol=1e-11, options={"eps": 1e-10, "factor": 0.5}).x
-    inside = all(arm.covers(m + x) for arm, x in zip(arms, offsets, strict=True))
-    if not (
-        inside and offsets[0] < 0 < offsets[1] and np.abs(mismatch(offsets, solved)).max() * width < TOLERANCE * onset
-    ):
-        raise ConvergenceError("no common tangent was found")
-    return m + float(offsets[0]), m + float(offsets[1])
+    for share in (1, 0.5, 0.2):
+        offsets = share * np.array([-width, width])
+        for excess in (estimated, solved):
+            offsets = root(mismatch, offsets, args=(excess,), tol=1e-11, options={"eps": 1e-10, "factor": 0.5}).x
+        inside = all(arm.covers(m + x) for arm, x in zip(arms, offsets, strict=True)) and offsets[0] < 0 < offsets[1]
+        if inside and np.abs(mismatch(offsets, solved)).max() * width < TOLERANCE * onset:
+            return m + float(offsets[0]), m + float(offsets[1])
+    raise ConvergenceError("no common tangent was found")

@@ -32,6 +32,13 @@ def compare(model: Model, graph: BranchGraph, new: Sequence[Branch]) -> None:
                 graph.failures.append(f"{first.name}/{second.name}: {error}")
     crossings.sort(key=lambda crossing: crossing.m)
     graph.ranges = _ranges(arms, crossings, arms[-1].lower, arms[-1].upper)
+    by_name = {arm.name: arm for arm in arms}
+    for a, b in itertools.pairwise(graph.ranges):
+        jump = by_name[b.phase].estimate(a.upper) - by_name[a.phase].estimate(a.upper)
+        if a.upper == by_name[a.phase].upper and jump > 1e-6 * model.critical_mean**4:
+            graph.failures.append(
+                f"{a.phase} ends at m = {a.upper:.6g} while still the lowest, so the next boundary is not known"
+            )
     boundaries = {(a.phase, b.phase, a.upper) for a, b in itertools.pairwise(graph.ranges)}
     ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries) for c in crossings]
     graph.crossings = [_completed(model, crossing, arms) for crossing in ranked]

@@ -76,7 +76,7 @@ class ETDRK4:
             gain * 2 * (p2 - 2 * p3),
             gain * (4 * p3 - p2),
         )
-        self._weights = np.repeat(np.array(weights), 2, axis=-1).reshape(len(weights), -1)
+        self._weights = tuple(np.repeat(weight, 2) for weight in weights)
         self._prepared = dt
 
     def _nonlinear(self, cubic: Callable[..., None]) -> None:
