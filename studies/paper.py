@@ -8,7 +8,7 @@ from typing import Any
 
 import bifur
 from bifur.report import Movie
-from dynamics import Field, OhtaKawasaki
+from dynamics import Field, OhtaKawasaki, classify_by_angles
 from dynamics.anneal import AnnealResult, BandNoise, Flow, GradientStable, Run, anneal, empty_box, paper_schedule
 from studies import paper_figures as figures
 from studies.report import REPORT_FILE, Report
@@ -76,7 +76,9 @@ def perform(experiment: Experiment) -> tuple[AnnealResult, dict[float, Field]]:
             movie.add(f"t = {run.time:g}  {run.history[-1].stage}", run.box)
 
     box = empty_box(model, experiment.m, 2, *experiment.box)
-    result = anneal(model, box, paper_schedule(experiment.times, experiment.rho), progress=observe)
+    result = anneal(
+        model, box, paper_schedule(experiment.times, experiment.rho), classifier=classify_by_angles, progress=observe
+    )
     if experiment.movie:
         movie.save(Path(experiment.movie))
     return result, snapshots

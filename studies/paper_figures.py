@@ -50,7 +50,7 @@ def energies(report: Report, results: dict[float, AnnealResult]) -> None:
         lowest, plain = min(result.energy for result in results.values()), _history(results[0], "energy")[1]
         span = plain[len(plain) // 10] - lowest
         ax.set(xlabel="time", ylabel="E", ylim=(lowest - 0.1 * span, lowest + 2.5 * span))
-        ax.legend(loc="upper left", ncols=2)
+        ax.legend(loc="upper right", ncols=2)
 
 
 def spectra(report: Report, model: Model, runs: dict[float, Filmed]) -> None:
