@@ -98,7 +98,7 @@ def study(settings: dict[str, Any], report: Report) -> None:
     top = settings["gamma_max"]
     gammas = sorted({*gamma_grid(top, 1.5), *(gamma for gamma in PAPER_GAMMAS if gamma <= top)})
     results = report.compute("comparing", compare, gammas)
-    rows = [
+    rows: list[Row] = [
         {
             "quantity": name,
             "gamma": gamma,

@@ -67,7 +67,8 @@ def settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def perform(experiment: Experiment) -> tuple[AnnealResult, dict[float, Field]]:
     """The result, and the box at the end of each stage."""
-    model, movie, snapshots = OhtaKawasaki(experiment.gamma), Movie(), {}
+    model, movie = OhtaKawasaki(experiment.gamma), Movie()
+    snapshots: dict[float, Field] = {}
 
     def observe(run: Run) -> None:
         if run.time in experiment.times:
@@ -147,5 +148,5 @@ def study(settings: dict[str, Any], report: Report) -> None:
     figures.weighting(report, {(e.m, e.rho): runs[e] for e in (*series, *pair) if e.movie})
     figures.energies(report, {e.rho: runs[e][0] for e in series})
     figures.spectra(report, model, {e.rho: runs[e] for e in series if e.movie})
-    figures.sparse_spots(report, dilute, *sparse.values(), (times[-1], settings["late_time"]))
+    figures.sparse_spots(report, dilute, next(iter(sparse.values())), (times[-1], settings["late_time"]))
     figures.squares(report, dilute, *branches.values())

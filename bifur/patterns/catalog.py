@@ -86,7 +86,8 @@ class Pattern:
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Pattern":
         """The reverse of `to_json`."""
-        return _shared(cls(**data | {"operations": tuple(Operation(**o) for o in data["operations"])}))
+        operations = tuple(Operation(**operation) for operation in data["operations"])
+        return _shared(cls(data["name"], data["lattice"], operations, data["first_shell"], data["pinned"]))
 
 
 @lru_cache(maxsize=32)

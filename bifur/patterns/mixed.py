@@ -19,6 +19,7 @@ from dynamics import ConvergenceError, Model, Phase
 from dynamics.cells import Cell, Operation
 from dynamics.grids import dual_basis
 from dynamics.lattices import Modes
+from dynamics.transforms import Spectrum
 
 __all__ = ["add_mixed_branch"]
 
@@ -84,7 +85,7 @@ def _cell_of_the_mode(model: Model, stripes: Branch, event: Event) -> tuple[Patt
     cutoff = k * branch_problem(model, stripes).cell.basis(event.state).radii[-1]
     count = cell.size(0.9 * cutoff / side) - cell.free
 
-    def projected(indices: Array, coefficients: Array, shift: float) -> Array:
+    def projected(indices: Array, coefficients: Spectrum, shift: float) -> Array:
         modes = Modes(0.0, reciprocal, np.rint(indices).astype(int), coefficients.real + 0j)
         return pattern.space.project(modes.shifted(np.array([shift, 0.0])).field(), count)
 

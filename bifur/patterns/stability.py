@@ -142,7 +142,7 @@ class BlochStability(Monitor):
 
             if test(segment.at(stable)) * test(segment.at(s)) > 0:
                 break
-            s = segment.locate(test, *sorted((stable, s)), tolerance=1e-10)
+            s = segment.locate(test, min(stable, s), max(stable, s), tolerance=1e-10)
             point = segment.at(s)
             failing, found = self._zone(point).margin(), like(point)
             if failing.value >= min(found.value, 0.0) - self._noise:

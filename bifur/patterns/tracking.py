@@ -97,12 +97,8 @@ def track_patterns(
         perform(graph, f"starting field {number}", partial(add, start), checkpoint)
     perform(graph, "all crossings", lambda: compare(model, graph, graph.branches), checkpoint)
     if stability:
-        perform(
-            graph,
-            "m < 0",
-            lambda: [_follow_while_stable(model, graph, b, progress) for b in graph.branches[1:]],
-            checkpoint,
-        )
+        for branch in graph.branches[1:]:
+            perform(graph, f"{branch.name} at m < 0", partial(_follow_while_stable, model, graph, branch, progress), checkpoint)
         perform(graph, "the mixed branch", lambda: add_mixed_branch(model, graph, dim, progress), checkpoint)
     return graph
 

@@ -65,4 +65,4 @@ def kernels(compiled: bool) -> tuple[Callable[..., None], ...]:
         for i in range(len(v)):
             last(v, i, n, w)
 
-    return tuple(map(numba.njit, (all_cubic, all_first, all_middle, all_last)))
+    return numba.njit(all_cubic), numba.njit(all_first), numba.njit(all_middle), numba.njit(all_last)
