@@ -5,13 +5,14 @@ import importlib
 import os
 
 QUICK = (
-    *("track", "grid", "scaling", "krylov", "descent", "classifier", "etdrk4"),
+    *("track", "grid", "scaling", "krylov", "descent", "classifier", "etdrk4", "plans"),
     *("newton_krylov", "pycont_lite", "auto", "exponax_step"),
 )
 LONG = ("annealing", "bratu", "paper_claims", "random_gammas", "workers")
 
 if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # both sides of every pair get one thread
+    for library in ("OPENBLAS", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")  # both sides of every pair get one thread
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: {' '.join(QUICK)}; on request: {' '.join(LONG)}")
     names = parser.parse_args().names or QUICK

@@ -21,7 +21,7 @@ def stepper_for(shape: tuple[int, ...]) -> ETDRK4:
 def main() -> None:
     """The transforms run on zeros, which do not overflow without their normalisation."""
     for shape in ((256, 256), (64, 64, 64)):
-        stepper, transform = stepper_for(shape), transform_for(shape)
+        stepper, transform = stepper_for(shape), transform_for(shape, tuned=True)
         step = best_of(lambda: stepper.step(DT, STEPS), 12)[0] / STEPS
         transform.values.fill(0.0)
         pair = (

@@ -1,12 +1,16 @@
 """Real Fourier transforms by pyFFTW, planned once for each shape."""
 
+import math
+import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dynamics.wisdom import PLANNER, measured
 
 __all__ = ["CACHED_PLANS", "Array", "RealTransform", "Spectrum", "fast_size", "plan", "transform_for"]
 
@@ -14,18 +18,25 @@ Array = NDArray[np.floating]
 Spectrum = NDArray[np.complexfloating]
 
 CACHED_PLANS = 16
+PLANNING_LIMIT = 2.0  # seconds
+WORTH_MEASURING = 2**15  # grid points
+POINTS_PER_THREAD = 2**17
+_FIRST_PROCESS = os.getpid()
 
 
-def plan(source: Any, target: Any, axes: Iterable[int], forward: bool) -> Callable[[], None]:
+def plan(
+    source: Any, target: Any, axes: Iterable[int], forward: bool, flags: Sequence[str] = (), threads: int = 1
+) -> Callable[[], None]:
     """A planned transform from one buffer to another, which does not normalise.
 
-    Plans that FFTW measures are up to 1.6 times faster, but they differ from run to run, or with the state of a
-    cache of its wisdom. So would the rounding, and so would a seeded or a resumed run. These are estimated.
+    By default the plan is estimated, which takes no time and gives the same plan in every run.
     """
     import pyfftw
 
     direction = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
-    return pyfftw.FFTW(source, target, tuple(axes), direction, flags=("FFTW_ESTIMATE",), threads=1).execute
+    with PLANNER:
+        flags = flags or ("FFTW_ESTIMATE",)
+        return pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads, PLANNING_LIMIT).execute
 
 
 class RealTransform:
@@ -36,13 +47,13 @@ class RealTransform:
     The backward plan destroys `spectrum`.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], flags: Sequence[str] = (), threads: int = 1) -> None:
         import pyfftw
 
         self.values: Array = pyfftw.empty_aligned(shape, dtype="float64")
         self.spectrum: Spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype="complex128")
-        self.execute_forward = plan(self.values, self.spectrum, range(len(shape)), forward=True)
-        self.execute_backward = plan(self.spectrum, self.values, range(len(shape)), forward=False)
+        self.execute_forward = plan(self.values, self.spectrum, range(len(shape)), True, flags, threads)
+        self.execute_backward = plan(self.spectrum, self.values, range(len(shape)), False, flags, threads)
 
     def forward(self, values: Array) -> Spectrum:
         """The Fourier coefficients of `values`, with the last axis halved."""
@@ -57,14 +68,29 @@ class RealTransform:
         return self.values.copy()
 
 
-def transform_for(shape: tuple[int, ...]) -> RealTransform:
-    """The reused transform for `shape`. Each thread has its own, since a transform owns its buffers."""
-    return _planned(tuple(shape), threading.get_ident())
+def transform_for(shape: tuple[int, ...], tuned: bool = False) -> RealTransform:
+    """The reused transform for `shape`. Each thread has its own, since a transform owns its buffers.
+
+    A large one that will run many times should be `tuned`: it then gets measured plans, and threads.
+    """
+    tuned = tuned and math.prod(shape) >= WORTH_MEASURING
+    return _planned(tuple(shape), _threads_for(shape) if tuned else None, threading.get_ident())
 
 
 @lru_cache(maxsize=CACHED_PLANS)
-def _planned(shape: tuple[int, ...], thread: int) -> RealTransform:
-    return RealTransform(shape)
+def _planned(shape: tuple[int, ...], threads: int | None, owner: int) -> RealTransform:
+    if threads is None:
+        return RealTransform(shape)
+    name = f"{'x'.join(map(str, shape))}-{threads}"
+    return measured(name, lambda *flags: RealTransform(shape, flags, threads)) or RealTransform(shape, (), threads)
+
+
+def _threads_for(shape: tuple[int, ...]) -> int:
+    if os.getpid() != _FIRST_PROCESS:
+        return 1  # FFTW's threads hang after a fork
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(int(allowed) if allowed.isdecimal() else cores, cores, math.prod(shape) // POINTS_PER_THREAD))
 
 
 def fast_size(least: float) -> int:

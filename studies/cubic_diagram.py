@@ -87,7 +87,13 @@ def cubic_diagram(top: float, report: Report) -> None:
     report.table("triple_points", caption, ("phases", "gamma", "m", "mismatch"), points, printed=True)
     report.data["triple_points"] = points
     with report.figure("phase-diagram", "The phase of lowest energy in three dimensions.", 4.3) as figure:
-        _draw(figure, rows, points, list(dict.fromkeys(phase for order in sorted(orders, key=len, reverse=True) for phase in order)), top)
+        _draw(
+            figure,
+            rows,
+            points,
+            list(dict.fromkeys(phase for order in sorted(orders, key=len, reverse=True) for phase in order)),
+            top,
+        )
 
 
 def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], top: float) -> None:

@@ -88,11 +88,18 @@ class Bifurcations(Folds):
             return []
         segment.anchor(places)
         at.cache_clear()
-        crossings = CrossingSearch(segment, at, self._corrector.settings.tolerance).between(0.0, 1.0)
+        search = CrossingSearch(segment, at, self._corrector.settings.tolerance)
+        crossings = search.between(0.0, 1.0)
+        # Newton's method is regular at a Hopf point, so the interpolant can be pinned to the branch right there.
+        if crossings and not turns and not any(crossing.real.any() for crossing in crossings):
+            for crossing in crossings:
+                segment.at(crossing.s)
+            at.cache_clear()
+            crossings = search.between(0.0, 1.0)
         turn = segment.turning_point() if turns else None
         findings = []
         for crossing in crossings:
-            real = abs(crossing.values.imag) <= 1e-4 * crossing.rate
+            real = crossing.real
             if (crossing.values.imag[~real] > 0).any():
                 findings.append(self._hopf(segment, at, crossing, ~real))
             if real.any() and _is_turn(segment, crossing):

@@ -26,6 +26,11 @@ class EigenCrossing:
     vectors: Any
     rate: float
 
+    @property
+    def real(self) -> Any:
+        """Which of the eigenvalues are real."""
+        return abs(self.values.imag) <= 1e-4 * self.rate
+
 
 def matched_growth(before: Spectrum, after: Spectrum) -> tuple[Any, Any]:
     """The real parts of the same modes in two spectra, paired mostly by their eigenvectors."""

@@ -1,6 +1,7 @@
 """Following a user's own equation."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -71,8 +72,9 @@ class Session:
             return start_point(corrector, guess)
         except ConvergenceError as error:
             # Damping stops at a local minimum of the residual. A small problem can afford other guesses.
-            if self.equation.size <= DENSE and (found := list(deflated_solutions(corrector, guess, [], 1))):
-                return start_point(corrector, found[0])
+            with suppress(ConvergenceError):
+                if self.equation.size <= DENSE and (found := list(deflated_solutions(corrector, guess, [], 1))):
+                    return start_point(corrector, found[0])
             raise StartError(
                 f"no solution was found near the start ({error}); try a better u0 or another starting parameter, "
                 "a preconditioner for a large problem, or declare what is `conserved` and any `symmetries`"

@@ -11,6 +11,7 @@ from dynamics import ConvergenceError
 __all__ = ["find_crossings"]
 
 MAX_ITERATIONS = 30
+TOUCHING = 3e-3  # a difference of slopes, relative to the greatest
 ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
 
 
@@ -22,8 +23,9 @@ def find_crossings(first: Arm, second: Arm) -> list[Crossing]:
     means = np.union1d(first.means, second.means)
     means = means[(lower <= means) & (means <= upper)]
     gap = first.estimate(means) - second.estimate(means)
-    # Branches that meet have equal energies there, which is no crossing.
-    apart = abs(gap) > ROUNDING * abs(gap).max()
+    # Where branches meet, energies and slopes agree, and the sign of the gap is only that of their truncation.
+    slope = abs(first.estimate(means, 1) - second.estimate(means, 1))
+    apart = abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2, ROUNDING) * abs(gap).max()
     means, gap = means[apart], gap[apart]
     crossings = []
     for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):

@@ -98,7 +98,12 @@ def track_patterns(
     perform(graph, "all crossings", lambda: compare(model, graph, graph.branches), checkpoint)
     if stability:
         for branch in graph.branches[1:]:
-            perform(graph, f"{branch.name} at m < 0", partial(_follow_while_stable, model, graph, branch, progress), checkpoint)
+            perform(
+                graph,
+                f"{branch.name} at m < 0",
+                partial(_follow_while_stable, model, graph, branch, progress),
+                checkpoint,
+            )
         perform(graph, "the mixed branch", lambda: add_mixed_branch(model, graph, dim, progress), checkpoint)
     return graph
 

@@ -41,7 +41,7 @@ class ETDRK4:
     def __init__(self, model: Model, field: Field, dt: float, mean: float | None = None) -> None:
         self.model, self.cell, self.dt = model, field.cell, dt
         self.mean = field.mean if mean is None else mean
-        self._transform = transform_for(field.shape)
+        self._transform = transform_for(field.shape, tuned=True)
         slope = model.excess_potential(self.mean, 1)
         self._powers = slope[2:]
         self._k2 = field.grid.wavenumbers**2

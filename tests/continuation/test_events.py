@@ -35,6 +35,10 @@ def reactor(u, p):
 REACTOR = [("fold", 0.105738978272), ("fold", 0.088931846186), ("hopf", 0.130900044820)]
 
 
+def test_wide_bounds_cost_no_accuracy():
+    assert found(bifur.follow(reactor, [0, 0], 0, (0, 50))) == near(*REACTOR, tolerance=1e-10)
+
+
 def test_reactor_has_no_hopf_point_at_its_neutral_saddle():
     branch = bifur.follow(reactor, [0, 0], 0, (0, 0.2))
     assert found(branch) == near(*REACTOR, tolerance=1e-10)

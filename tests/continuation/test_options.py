@@ -89,6 +89,7 @@ def test_starts_of_any_type_work_and_stay_unchanged():
         ((cubic, np.nan, 0, (0, 1)), {}, bifur.InputError, "finite"),
         ((cubic, 1, 0, (0, 1)), {"jacobain": 1}, bifur.InputError, "jacobian"),
         ((lambda u, p: u**2 + 1 + p, 1, 0, (0, 1)), {}, bifur.StartError, "better u0"),
+        ((lambda u, p: np.array([1, -1]) * (p * u[1] - u[0]), [1, 1], 1, (0, 2)), {}, bifur.StartError, "conserved"),
     ],
 )
 def test_bad_input_says_what_to_try(arguments, options, error, hint):

@@ -1,0 +1,24 @@
+"""Measured plans against estimated ones, and two threads against one."""
+
+from benchmarks.timing import best_of
+from dynamics.transforms import RealTransform
+from dynamics.wisdom import measured
+
+
+def pair_time(transform: RealTransform) -> float:
+    """A transform there and back, of zeros."""
+    transform.values.fill(0.0)
+    return best_of(lambda: (transform.execute_forward(), transform.execute_backward()), 300)[0]
+
+
+def main() -> None:
+    """The plans go through the cache, as those of a run do."""
+    for shape in ((256, 256), (512, 512), (64, 64, 64)):
+        name = "x".join(map(str, shape))
+        one, two = (
+            pair_time(measured(f"{name}-{threads}", lambda *flags: RealTransform(shape, flags, threads)))
+            for threads in (1, 2)
+        )
+        print(
+            f"{name}: measured {pair_time(RealTransform(shape)) / one:.2f}, two threads {one / two:.2f} times as fast"
+        )
