@@ -18,7 +18,7 @@ __all__ = ["RefineCell", "SearchCells"]
 
 SCREENING_TOLERANCE = 1e-4
 RANKS = {1: (1,), 2: (2, 1), 3: (3, 2, 3, 1, 3)}
-SPACE_FACTOR = 5
+SPACE_FACTOR = 3
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
 FINAL_TOLERANCE = 1e-9
@@ -32,22 +32,26 @@ class SearchCells:
     """Relax field and cell, roughly, for many guesses, and keep the lowest as the run's cell.
 
     The guesses are `windows` of the box with the lattice of their strongest waves, `patches` of the box,
-    and `random_cells`. Lattices take every rank in turn. Space has far more kinds of cell, so it gets five
-    times as many random ones.
+    and `random_cells`. Lattices take every rank in turn. Space has far more kinds of cell, so it gets three
+    times as many random ones, and then `large_cells`, which have room for a network. About one in thirty of
+    those finds the gyroid where that is lowest.
     """
 
     windows: int = 8
     patches: int = 4
     random_cells: int = 8
+    large_cells: int = 100
     name: str = "cells"
 
     def __call__(self, run: Run) -> Iterator[Field]:
         model = run.model
         run.cell = run.cell or Field(np.full((8,) * run.box.dim, run.box.mean), run.box.lengths)
-        trials = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if run.box.dim == 3 else 1)
-        while (trial := int(run.notes.get("trial", 0))) < trials:
+        space = run.box.dim == 3
+        small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if space else 1)
+        while (trial := int(run.notes.get("trial", 0))) < small + self.large_cells * space:
             best = model.excess_energy(run.cell)
-            if guess := self._guess(run, trial):
+            guess = self._guess(run, trial) if trial < small else random_cell(model, run.box.mean, 3, run.rng, True)
+            if guess:
                 # A guess that does not settle is only one of many.
                 with suppress(ConvergenceError):
                     found = relax_cell(model, guess, SCREENING_TOLERANCE, SCREENING_TAIL, HOPELESS * best)

@@ -69,10 +69,9 @@ def patch(box: Field, rng: np.random.Generator) -> Field:
     return Field(box.mean + values - values.mean(), cell=cell)
 
 
-def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -> Field:
-    """Large random data in a small cell of random shape."""
-    k = model.critical_wavenumber * rng.uniform(0.6, 1.05)
-    # In space, a cell may also hold a structure of several wavelengths.
-    size = rng.choice([1.0, 1.7]) if rank == 3 and k > 0.8 * model.critical_wavenumber else 1.0
-    empty = Field(np.full((POINTS,) * rank, m), cell=_random_lattice(rank, k / size, rng))
+def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator, large: bool = False) -> Field:
+    """Large random data in a cell of random shape, which is about one wavelength across, or two if `large`."""
+    k = model.critical_wavenumber * (1.0 if large else rng.uniform(0.6, 1.05))
+    lattice = _random_lattice(rank, k * rng.uniform(0.5, 0.62) if large else k, rng)
+    empty = Field(np.full((POINTS,) * rank, m), cell=lattice)
     return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)
