@@ -86,7 +86,7 @@ def cubic_diagram(top: float, report: Report) -> None:
     caption = "Triple points; the mismatch is in m, among the three boundaries"
     report.table("triple_points", caption, ("phases", "gamma", "m", "mismatch"), points, printed=True)
     report.data["triple_points"] = points
-    with report.figure("phase-diagram", "The phase of lowest energy in three dimensions.", 4.3) as figure:
+    with report.figure("phase-diagram", "The lowest in energy of the five phases in 3D.", 4.3) as figure:
         _draw(
             figure,
             rows,

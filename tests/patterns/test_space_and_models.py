@@ -1,4 +1,4 @@
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import meshio
@@ -10,9 +10,9 @@ import bifur
 from bifur.patterns.catalog import BCC, CYLINDERS, FCC, GYROID, LAMELLAE
 from bifur.patterns.one_shell import predicted_crossing
 from dynamics import Field, OhtaKawasaki, PhaseFieldCrystal, Topology, classify, evolve, topology, write_vtk
-from dynamics.anneal import anneal
+from dynamics.anneal import RefineCell, SearchCells, anneal, empty_box
 from dynamics.lattices import extruded
-from examples import own_model
+from examples import fddd, own_model
 
 X, Y, Z = np.indices((40, 40, 40)) * np.pi / 20 + 0.01
 SINGLE_GYROID = np.sin(X) * np.cos(Y) + np.sin(Y) * np.cos(Z) + np.sin(Z) * np.cos(X)
@@ -104,7 +104,18 @@ def test_vtk_is_read_back_by_meshio(tmp_path, edges):
     assert mesh.point_data["u"].ravel() == pytest.approx(u(mesh.points), abs=1e-12)
 
 
-def test_the_commands_in_space(command):
+def test_a_blind_search_of_large_cells_finds_the_network_of_the_example():
+    model, m = OhtaKawasaki(2.15), 0.057
+    network, *others = (
+        bifur.follow_pattern(model, pattern, m, (m, m + 1e-6)).measures["energy"][0]
+        for pattern in (fddd.FDDD, LAMELLAE, CYLINDERS)
+    )
+    run = anneal(model, empty_box(model, m, 3), [SearchCells(0, 0, 0, large_cells=20), RefineCell()])
+    assert run.energy == pytest.approx(network, abs=1e-10) and network < min(others) - 1e-5
+
+
+def test_the_commands_in_space(command, monkeypatch):
+    monkeypatch.setattr("dynamics.anneal.schedules.SearchCells", partial(SearchCells, large_cells=0))
     assert command("track --gamma 2.1 --dim 3 --phases lamellae bcc --out run --json").json["cross_checks"] == []
     assert meshio.read("run/bcc.vtk").point_data["u"].std() > 0.05
     result = command("anneal --gamma 2.5 --m 0.28 --dim 3 --out a --json").json

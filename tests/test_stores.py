@@ -1,0 +1,48 @@
+"""A file of each format version, as it was written then, still opens whole. Never write these files again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bifur
+from dynamics import OhtaKawasaki, read_field
+
+STORES = Path(__file__).parent / "stores"
+
+
+def test_patterns_of_format_1():
+    graph, model = bifur.load(STORES / "patterns-1.h5"), OhtaKawasaki(2.1)
+    assert [b.name for b in graph.branches] == ["uniform", "stripes", "spots", "mixed"] and graph.complete
+    assert [c.m for c in graph.crossings] == pytest.approx([0.0485933861, 0.1402161435], abs=1e-9)
+    assert {e.kind for e in graph.events} == {"branch_point", "fold", "stability_change"}
+    assert graph.cross_checks and all(check.agrees for check in graph.cross_checks)
+    for branch in graph.branches[1:]:
+        energies = [model.energy(bifur.pattern_field(branch, i)) for i in range(len(branch))]
+        assert energies == pytest.approx(branch.measures["energy"], abs=1e-14)
+
+
+def test_an_equation_of_format_1_can_be_taken_further():
+    graph = bifur.load(STORES / "pitchfork-1.h5")
+    (event,) = graph.events
+    assert event.parameter == pytest.approx(0, abs=1e-9) and "supercritical" in event.description
+    wider = bifur.extend(lambda u, p: p * u - u**3, graph, bounds=(-1, 4))
+    assert np.ravel(wider.branches[1].states[[0, -1]]) ** 2 == pytest.approx([4, 4])
+
+
+def test_a_field_and_a_checkpoint_of_format_1(command):
+    energy = OhtaKawasaki(3).energy(read_field(STORES / "field-1.npz"))
+    assert energy == pytest.approx(0.228475421307, abs=1e-12)
+    Path("run").mkdir()
+    shutil.copy(STORES / "checkpoint-1.npz", "run/checkpoint.npz")
+    line = "anneal --gamma 3 --m 0.1 --schedule paper --length 7 --points 20 --times 2 4 5 6 7 --out run --resume"
+    assert command(line, "--seed", 1).is_refusal("--seed")
+    assert command(line, "--json").json["energy"] == pytest.approx(energy, abs=1e-15)
+
+
+def test_a_sweep_of_format_1_repeats_no_run(command):
+    shutil.copytree(STORES / "sweep-1", "run")
+    before = {path: path.stat().st_ino for path in Path("run/runs").iterdir()}
+    assert command("study sweep --points 2 --edge-points 0 --gamma-max 2.5 --workers 1 --out run").status == 0
+    assert {path: path.stat().st_ino for path in Path("run/runs").iterdir()} == before
