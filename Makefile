@@ -8,7 +8,7 @@ track: .venv/installed
 	$(BIN)/python -m bifur.track --gamma $(GAMMA) $(ARGS)
 
 test: .venv/installed
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 check: .venv/installed
 	$(BIN)/ruff check .

@@ -122,6 +122,6 @@ def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], to
         ax.plot([point["m"] for point in points], tips, "ko", markersize=3.5, label="triple point")
         right = 1.15 * np.nanmax([edge[gammas <= height] for edge in edges.values()])
         ax.set(xlim=(0, right), ylim=(2, height), xlabel="mean m", ylabel="γ")
-    whole.set_title("(a) Ground states in three dimensions")
+    whole.set_title("(a) The lowest of five phases in 3D")
     detail.set_title("(b) Near onset")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=7, columnspacing=1)

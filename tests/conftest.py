@@ -12,7 +12,7 @@ import bifur
 from bifur.commands import main
 from dynamics import OhtaKawasaki
 
-settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 

@@ -22,7 +22,8 @@ def deflated_solutions(corrector: Corrector, guess: Array, known: Sequence[Array
     found, scale, size = list(known), corrector.scale(guess), len(guess) - 1
     rng = np.random.default_rng(0)
     # Large problems are mostly discretised fields, for which a rough guess is a poor one.
-    shapes = rng.normal(size=(4, size)) if size <= 20 else np.cos(np.pi * np.outer(range(3), np.linspace(0, 1, size)))
+    rough = rng.normal(size=(4 if size > 1 else 1, size))
+    shapes = rough if size <= 20 else np.cos(np.pi * np.outer(range(3), np.linspace(0, 1, size)))
     guesses = [
         guess + offset * scale * np.append(shape / np.linalg.norm(shape), 0) for shape in shapes for offset in OFFSETS
     ]

@@ -35,12 +35,13 @@ def stop_after_writes(process, path, writes, how):
     return process.communicate()[1]
 
 
-@pytest.mark.parametrize(("how", "writes"), [(signal.SIGKILL, 1), (signal.SIGINT, 6)])
-def test_a_stopped_track_resumes_to_the_same_result(command, how, writes):
-    process = start(f"{TRACK} --out run", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
-    errors = stop_after_writes(process, "run/graph.h5", writes, how)
-    assert process.returncode in (-signal.SIGKILL, 130) and "Traceback" not in errors
-    assert "--resume" in bifur.load("run/graph.h5").failures[0] and command("show run").status == 1
+def test_a_track_that_is_stopped_twice_resumes_to_the_same_result(command):
+    for how, writes, status in ((signal.SIGKILL, 1, -signal.SIGKILL), (signal.SIGINT, 6, 130)):
+        process = start(f"{TRACK} --out run --resume", preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        errors = stop_after_writes(process, "run/graph.h5", writes, how)
+        assert process.returncode == status and "Traceback" not in errors
+        assert "--resume" in bifur.load("run/graph.h5").failures[0]
+    assert command("show run").status == 1
     assert command("track --gamma 3.5 --stability --out run --resume").is_refusal("--gamma 3.0")
     resumed, whole = (command(f"{TRACK} --json --resume --out {out}").json for out in ("run", "whole"))
     assert resumed | {"out": "whole"} == whole and whole["complete"]

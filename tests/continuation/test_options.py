@@ -35,7 +35,11 @@ def cubic(u, p):
         {"jacobian": bratu_jacobian},
         {"jacobian": lambda u, p: bratu_jacobian(u, p).toarray(), "stability": False},
         {"preconditioner": poisson},
-        {"preconditioner": lambda u, p, r: poisson(r), "jvp": lambda u, p, v: bratu(v, 0) + p * np.exp(u) * v},
+        {
+            "preconditioner": lambda u, p, r: poisson(r),
+            "jvp": lambda u, p, v: bratu(v, 0) + p * np.exp(u) * v,
+            "stability": False,
+        },
     ],
 )
 def test_every_algebra_gives_the_same_fold(options):

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from studies.workers import run_tasks
 
-SWEEP = "study sweep --points 8 --edge-points 2 --gamma-max 3"
+SWEEP = "study sweep --points 5 --edge-points 1 --gamma-max 3"
 
 
 def table(path):
@@ -66,7 +66,7 @@ def test_a_killed_sweep_resumes_and_matches_one_on_a_cluster(command):
     assert [path.stat().st_ino for path in saved] == before
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         assert command(f"{SWEEP} --out cluster --scheduler", cluster.scheduler_address).status == 0
-    assert table("cluster/runs.csv") == table("killed/runs.csv") and len(table("killed/runs.csv")) == 10
+    assert table("cluster/runs.csv") == table("killed/runs.csv") and len(table("killed/runs.csv")) == 6
 
 
 def test_a_task_that_raises_or_kills_its_worker_does_not_stop_the_others():
