@@ -10,7 +10,7 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["Corrector", "NotFiniteError", "parameter_axis", "unit"]
 
-NEWTON_FORCING = 1e-3
+NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
 TANGENT_FORCING = 1e-4
 MAX_CONTRACTION = 0.7
 ROUNDING_SLACK = 100  # steps that stop shrinking within this factor of the tolerance are rounding noise
@@ -64,22 +64,27 @@ class Corrector:
         """
         scale, tolerance = self.scale(guess), self.settings.tolerance
         normal = unit(normal / scale)
-        x, previous = guess, np.inf
+        x, previous, forcing = guess, np.inf, NEWTON_FORCING
         for _ in range(self.settings.max_newton):
             residual = self.residual(x)
             if not residual.any():
                 return x
-            step = self.linearize(x, scale, normal)[1](-residual, NEWTON_FORCING)
+            jacobian, solve = self.linearize(x, scale, normal)
+            step = solve(-residual, forcing)
             if normal[-1] ** 2 == 1:
                 step[-1] = 0.0
             self.work.newton_steps += 1
             length = float(np.linalg.norm(step / scale))
             contraction = length / previous
-            if not length <= reach or (contraction > MAX_CONTRACTION and length > ROUNDING_SLACK * tolerance):
+            stalled = contraction > MAX_CONTRACTION and length > ROUNDING_SLACK * tolerance
+            # A loose Krylov solve overlooks soft modes, so the next step may be longer. That is forgiven once.
+            if not length <= reach or (stalled and (jacobian.matrix is not None or forcing == TIGHT_FORCING)):
                 break
             x = x + step
             expected = length if previous == np.inf else length * max(contraction, NEWTON_FORCING)
-            if expected <= tolerance or contraction > MAX_CONTRACTION:
+            if stalled:
+                forcing = TIGHT_FORCING
+            elif expected <= tolerance or contraction > MAX_CONTRACTION:
                 return x
             previous = length
         raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")

@@ -9,9 +9,9 @@ from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.results import Array
 from bifur.patterns.catalog import KNOWN, Pattern
 from bifur.patterns.following import SETTINGS
-from bifur.patterns.problem import CellProblem
+from bifur.patterns.problem import CellProblem, PatternProblem
 from dynamics import ConvergenceError, Field, InputError, Model, classify
-from dynamics.cells.descent import distance_to_steady
+from dynamics.cells.descent import descend, distance_to_steady
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.lattices import Modes, primitive_cell
 from dynamics.resolution import needed_wavenumber
@@ -23,10 +23,11 @@ SYMMETRY_TOLERANCE = 2e-3  # in the metric of the lattice and in the amplitude
 MAX_UNKNOWNS = 12_000  # without symmetry, at the coarsest resolution
 
 
-def steady_pattern(model: Model, field: Field, dim: int = 2) -> tuple[Pattern, Array]:
-    """A pattern, and a state of it near `field` that is a good guess for Newton's method.
+def steady_pattern(model: Model, field: Field, dim: int = 2) -> tuple[PatternProblem, Array]:
+    """A pattern's problem, and a state of it near `field` that is a good guess for Newton's method.
 
-    A field that is nearly steady stays where it is, even at a saddle. Any other is relaxed first.
+    A field that is nearly steady stays where it is, even at a saddle. Any other is relaxed first. A labyrinth may
+    have no best cell, because stretching thins out its defects for ever. Its cell is then held fixed.
     """
     if is_flat(model, field):
         raise InputError("the field is uniform, so it has no branch to continue")
@@ -39,14 +40,26 @@ def steady_pattern(model: Model, field: Field, dim: int = 2) -> tuple[Pattern, A
             f"the field has no smaller cell, and needs {unknowns:,.0f} unknowns where the limit is {MAX_UNKNOWNS:,}; "
             "cut a smaller part from it, or anneal it first"
         )
-    field = _settled(model, field) or relax_cell(model, field, 1e-7)
+    try:
+        field = _settled(model, field) or relax_cell(model, field, 1e-7)
+    except ConvergenceError:
+        return _in_its_box(model, field)
     if is_flat(model, field):
         raise ConvergenceError(f"the field decays to the uniform state at m = {field.mean:.6g}")
     modes = Modes.of(primitive_cell(field))
     for pattern in KNOWN[dim]:
         if pattern.dim == len(modes.reciprocal) and (state := _as_state_of(model, pattern, modes)) is not None:
-            return pattern, state
-    return _without_symmetry(model, modes)
+            break
+    else:
+        pattern, state = _without_symmetry(model, modes)
+    return PatternProblem(pattern.cell(model), pattern), state
+
+
+def _in_its_box(model: Model, field: Field) -> tuple[PatternProblem, Array]:
+    pattern, state = _without_symmetry(model, Modes.of(field))
+    wavenumber, _, coefficients = pattern.cell(model).split(state)
+    cell = pattern.cell(model, wavenumber)
+    return PatternProblem(cell, pattern), descend(cell, coefficients, field.mean, 1e-7)
 
 
 def _settled(model: Model, field: Field) -> Field | None:

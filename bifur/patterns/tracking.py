@@ -88,7 +88,7 @@ def track_patterns(
             follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, events=folds, progress=progress)
         )
 
-    def add(start: Callable[[], tuple[Pattern, Array, float]]) -> None:
+    def add(start: Callable[[], tuple[PatternProblem, Array, float]]) -> None:
         _add_start(model, graph, *start(), progress)
 
     for pattern in chosen:
@@ -136,7 +136,8 @@ def _follow_while_stable(model: Model, graph: BranchGraph, branch: Branch, progr
         and abs(first.measures["excess_slope"]) > 1e-6 * model.critical_mean**3
     ):
         problem = branch_problem(model, branch)
-        monitors = [Folds(), BlochStability(model, problem.pattern, None, graph.settings["dim"], terminal=True)]
+        wavenumber, dim = problem.cell.wavenumber, graph.settings["dim"]
+        monitors = [Folds(), BlochStability(model, problem.pattern, wavenumber, dim, terminal=True)]
         grow(Corrector(problem, SETTINGS), branch, (-1.0, 1.0), monitors, sides=[0], progress=progress)
         graph.note_failures(branch, sides=[0])
 
@@ -146,7 +147,7 @@ def add_field(model: Model, graph: BranchGraph, field: Field, progress: Progress
     return _add_start(model, graph, *_start_of(model, field, graph.settings["dim"]), progress)
 
 
-def _start_of(model: Model, field: Field, dim: int) -> tuple[Pattern, Array, float]:
+def _start_of(model: Model, field: Field, dim: int) -> tuple[PatternProblem, Array, float]:
     """A field of negative mean is mirrored, since (u, m) → (−u, −m) is a symmetry."""
     if abs(field.mean) >= 1:
         raise InputError(f"the mean of a field must have |m| < 1, not m = {field.mean:.6g}")
@@ -155,9 +156,9 @@ def _start_of(model: Model, field: Field, dim: int) -> tuple[Pattern, Array, flo
 
 
 def _add_start(
-    model: Model, graph: BranchGraph, pattern: Pattern, state: Array, m: float, progress: Progress | None
+    model: Model, graph: BranchGraph, problem: PatternProblem, state: Array, m: float, progress: Progress | None
 ) -> Branch | None:
-    problem = PatternProblem(pattern.cell(model), pattern)
+    pattern, wavenumber = problem.pattern, problem.cell.wavenumber
     state = start_point(Corrector(problem, SETTINGS), np.append(state, m)).u
     excess = problem.energy(state, m).excess
     for arm in compared_arms(model, graph):
@@ -167,12 +168,11 @@ def _add_start(
             branch.attributes["seeded_by"] = "field"
             return None
     taken = [branch.name for branch in graph.branches]
-    name = next(
-        name for name in (pattern.name, *(f"{pattern.name} {n + 2}" for n in range(len(taken)))) if name not in taken
-    )
+    stem = f"{pattern.name} in a fixed box" if wavenumber else pattern.name
+    name = next(name for name in (stem, *(f"{stem} {n + 2}" for n in range(len(taken)))) if name not in taken)
     events: list[Monitor] = [_folds(pattern)]
     if graph.settings.get("stability"):
-        events.append(BlochStability(model, pattern, None, graph.settings["dim"]))
+        events.append(BlochStability(model, pattern, wavenumber, graph.settings["dim"]))
     branch = follow_state(problem, state, m, BOUNDS, name=name, events=events, progress=progress)
     branch.attributes["seeded_by"] = "field"
     graph.add(branch)

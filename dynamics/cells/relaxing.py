@@ -51,7 +51,8 @@ def relax_cell(
             return field
         if cell.wanted_size(state) <= len(state) and distance_to_steady(cell, energy) < 10 * tolerance:
             return field
-        cutoff = 0.95 * energy.wavenumber * energy.basis.radii[-1]
+        # A cell that has grown keeps its count of modes, which then reach less far than the pattern needs.
+        cutoff = max(0.95 * energy.wavenumber * energy.basis.radii[-1], needed_wavenumber(model))
     raise ConvergenceError("the field and its cell did not settle")
 
 

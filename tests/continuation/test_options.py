@@ -54,6 +54,18 @@ def test_every_algebra_gives_the_same_fold(options):
         assert branch.measures["unstable"].tolist() == [0] * (fold.index + 1) + [1] * (len(branch) - fold.index - 1)
 
 
+def test_soft_modes_that_a_loose_solve_overlooks_do_not_stall_the_branch():
+    stiffness = np.append(np.linspace(1, 2, 299), 1e-4)
+
+    def f(u, p):
+        return stiffness * (np.sin(3 * p * np.linspace(0.5, 1, 300) ** 40 * np.where(stiffness < 1, 3, 1)) - u)
+
+    free = bifur.follow(f, np.zeros(300), 0, (0, 1), preconditioner=lambda r: r, stability=False)
+    direct = bifur.follow(f, np.zeros(300), 0, (0, 1), stability=False)
+    assert free.states[-1] == pytest.approx(direct.states[-1], abs=1e-8)
+    assert free.work.steps < 3 * direct.work.steps  # 35 times if the solves are never tightened
+
+
 def test_a_mass_matrix_moves_a_hopf_point_and_may_be_singular():
     def f(u, b):
         return [1 - (b + 1) * u[0] + u[2], b * u[0] - u[2], u[0] ** 2 * u[1] - u[2]]

@@ -5,7 +5,7 @@ import pytest
 
 import amplitude
 import bifur
-from bifur.patterns import witness
+from bifur.patterns import recognising, witness
 from bifur.patterns.recognising import steady_pattern
 from dynamics import Field, OhtaKawasaki, evolve, write_field
 from dynamics.anneal import anneal
@@ -48,7 +48,7 @@ def test_strained_noisy_spots_in_a_box_are_found_to_be_hexagonal():
     x, y = np.indices((48, 48)) * 2 * np.pi / 48
     u = 0.2 - 0.2 * (np.cos(4 * y + 1) + 2 * np.cos(2 * y + 0.5) * np.cos(3 * x))
     field = Field(u + np.random.default_rng(0).normal(0, 0.005, u.shape), 15.0)
-    assert steady_pattern(MODEL, field)[0].name == "spots"
+    assert steady_pattern(MODEL, field)[0].pattern.name == "spots"
 
 
 def test_a_saddle_without_a_known_symmetry_is_continued_as_it_is(command):
@@ -64,6 +64,17 @@ def test_a_saddle_without_a_known_symmetry_is_continued_as_it_is(command):
     )
     assert mixed.parameters.max() / model.critical_mean == pytest.approx(0.2**0.5, rel=0.02)
     assert [span.phase for span in graph.ranges] == ["stripes", "spots", "uniform"]
+
+
+def test_a_field_with_no_best_cell_is_continued_in_its_box(monkeypatch):
+    def unbounded(*arguments):
+        raise bifur.ConvergenceError("the cell grows without bound")
+
+    monkeypatch.setattr(recognising, "relax_cell", unbounded)
+    field = Field(0.05 + 0.9 * np.cos(np.arange(16) * np.pi / 8), 2 * np.pi / 1.7)
+    branch = bifur.track_patterns(MODEL, [], fields=[field]).branch("stripes in a fixed box")
+    expected = bifur.follow_pattern(MODEL, "stripes", 0, (0, 0.01), wavenumber=1.7).measures["energy"][0]
+    assert branch.measures["energy"][0] == pytest.approx(expected, abs=1e-10)
 
 
 def test_fields_that_cannot_be_continued(command):
