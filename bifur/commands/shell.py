@@ -71,6 +71,8 @@ def guarded(call: Callable[[], int]) -> int:
         message, status = "out of memory", FAILED
     except KeyboardInterrupt:
         message, status = "interrupted", INTERRUPTED
+        # CPython marks an interrupt inside exec as unhandled, and then ends by the signal. The next exec clears that.
+        exec("pass")
     print(printable(f"error: {message}", sys.stderr), file=sys.stderr)
     return status
 

@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from studies.workers import run_tasks
 
-SWEEP = "study sweep --points 5 --edge-points 1 --gamma-max 3"
+SWEEP = "study sweep --points 5 --edge-points 1 --gamma-max 3 --seed 2"
 
 
 def table(path):
