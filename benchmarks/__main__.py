@@ -5,7 +5,7 @@ import importlib
 import os
 
 QUICK = (
-    *("track", "grid", "scaling", "krylov", "descent", "classifier", "etdrk4", "plans"),
+    *("track", "grid", "scaling", "krylov", "eigenvalues", "descent", "classifier", "etdrk4", "plans"),
     *("newton_krylov", "pycont_lite", "auto", "exponax_step"),
 )
 LONG = ("annealing", "bratu", "paper_claims", "random_gammas", "workers")

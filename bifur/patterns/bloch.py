@@ -1,6 +1,5 @@
 """The Hessian of a pattern on Bloch waves, S(|k + q|) + W″(u), applied by FFT."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +9,12 @@ from numpy.typing import ArrayLike
 from bifur.continuation.krylov import gmres
 from bifur.continuation.results import Array
 from bifur.continuation.spectrum import UnknownStabilityError
+from bifur.patterns.lobpcg import lobpcg
 from dynamics import Field, Model
 from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.lattices import Modes
 from dynamics.models import horner
-from dynamics.transforms import fast_size
+from dynamics.transforms import fast_size, transform_for
 
 __all__ = ["BlochMode", "BlochOperator"]
 
@@ -65,6 +65,7 @@ class BlochOperator:
         # With a centre of symmetry at the origin, all algebra is real.
         self._real = bool(abs(spectrum.imag).max() < 1e-10 * abs(spectrum).max())
         self._stiffness = horner(model.excess_potential(field.mean, 2), ifftn(spectrum, norm="forward").real)
+        self._half_stiffness = self._stiffness[..., : self._shape[-1] // 2 + 1] / complex(self._stiffness.size)
         self._shift = max(self._stiffness.mean(), self.unit - model.symbol(model.critical_wavenumber))
         pattern = spectrum.ravel()[self._places]
         moves = self.waves[:, : field.dim] * (pattern.real if self._real else pattern)[:, None]
@@ -82,19 +83,25 @@ class BlochOperator:
 
     def _multiply(self, columns: Any) -> Any:
         """W″(u) times each column of coefficients."""
-        from scipy import fft
+        if not self._real:
+            from scipy import fft
 
-        axes = range(1, len(self._shape) + 1)
-        grid = np.zeros((columns.shape[1], *self._shape), dtype=float if self._real else complex)
-        grid.reshape(len(grid), -1)[:, self._places] = columns.T
-        if self._real:
-            # Real coefficients make a Hermitian function, and W″ is even, so half of the grid is enough.
-            values = fft.rfftn(grid, axes=axes)
-            values *= self._stiffness[..., : values.shape[-1]]
-            grid = fft.irfftn(values, self._shape, axes=axes, overwrite_x=True)
-        else:
+            axes = range(1, len(self._shape) + 1)
+            grid = np.zeros((columns.shape[1], *self._shape), dtype=complex)
+            grid.reshape(len(grid), -1)[:, self._places] = columns.T
             grid = fft.fftn(self._stiffness * fft.ifftn(grid, axes=axes), axes=axes, overwrite_x=True)
-        return grid.reshape(len(grid), -1)[:, self._places].T
+            return grid.reshape(len(grid), -1).take(self._places, axis=1).T
+        # Real coefficients make a Hermitian function, and W″ is even, so half of the grid is enough.
+        transform, rows = transform_for(self._shape), np.empty(columns.shape[::-1])
+        grid = transform.values.ravel()
+        for column, row in zip(columns.T, rows, strict=True):
+            grid.fill(0.0)
+            grid[self._places] = column
+            transform.execute_forward()
+            transform.spectrum *= self._half_stiffness
+            transform.execute_backward()
+            row[:] = grid[self._places]
+        return rows.T
 
     def _wavenumbers(self, q: Array) -> Array:
         return np.maximum(np.linalg.norm(self.waves + q, axis=1), NEARLY_ZERO * self.model.critical_wavenumber)
@@ -104,16 +111,15 @@ class BlochOperator:
         symbol = self.model.symbol(self._wavenumbers(q))
         free = symbol < STIFFEST * np.partition(symbol, -2)[-2] + STIFFEST
         symbol = np.where(free, symbol, np.partition(symbol, -2)[-2])
-        stiff = self.translations[:, : 0 if q.any() else None]
+        moves, absent, centre = self.translations, np.flatnonzero(~free), not q.any()
 
         def product(columns: Any) -> Any:
-            inner = columns * free[:, None]
-            coupled = self._multiply(inner) if self._matrix is None else self._matrix @ inner
-            return (
-                symbol[:, None] * columns
-                + coupled * free[:, None]
-                + 10 * self.unit * stiff @ (stiff.conj().T @ columns)
-            )
+            inner = columns.copy(order="K")
+            inner[absent] = 0
+            result = self._multiply(inner) if self._matrix is None else self._matrix @ inner
+            result[absent] = 0
+            result += symbol[:, None] * columns
+            return result + moves @ (10 * self.unit * (moves.conj().T @ columns)) if centre else result
 
         return product, symbol + self._shift
 
@@ -131,29 +137,19 @@ class BlochOperator:
 
     def _iterate(self, product: Any, diagonal: Array, q: Array, guess: BlochMode | None) -> tuple[float, Any]:
         """Acoustic modes are close together, so the block holds them all, and one more."""
-        from scipy.sparse.linalg import lobpcg
-
         rough = np.random.default_rng(0).normal(size=len(diagonal)) / diagonal**3
         rough /= np.linalg.norm(rough)
+        # A start from the last point of the branch would be quicker, but could hide a mode that has since come down.
         extra = rough if guess is None else guess.coefficients + 1e-3 * rough
         start = (
             np.column_stack([self.translations, extra]) if q.any() else extra[:, None].astype(self.translations.dtype)
         )
         tolerance = self._residual * self.unit
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # convergence is checked below
-            try:
-                values, vectors = lobpcg(
-                    product,
-                    start,
-                    M=lambda r: r / diagonal[:, None],
-                    tol=tolerance,
-                    maxiter=MAX_ITERATIONS,
-                    largest=False,
-                )
-            except (ValueError, np.linalg.LinAlgError) as error:
-                raise UnknownStabilityError(str(error)) from error
-        value, vector = values.min(), vectors[:, values.argmin()]
+        try:
+            values, vectors = lobpcg(product, start, diagonal, tolerance, MAX_ITERATIONS)
+        except np.linalg.LinAlgError as error:
+            raise UnknownStabilityError(str(error)) from error
+        value, vector = values[0], vectors[:, 0]
         if not np.linalg.norm(product(vector[:, None])[:, 0] - value * vector) <= 10 * tolerance:
             raise UnknownStabilityError("the eigenvalue solve did not converge")
         return value, vector
