@@ -149,8 +149,9 @@ class Equation(Problem):
         def product(v: Array) -> Array:
             if not (length := float(abs(v / self.units).max())):
                 return np.zeros_like(v)
-            with np.errstate(all="ignore"):
-                return derivative(lambda h: self.bare_residual(u + h * v, p), 1 / length, order)
+            at, along = u.reshape(self.shape or ()), v.reshape(self.shape or ())
+            with np.errstate(all="ignore"):  # once for all the calls, of which each gets an array of its own
+                return derivative(lambda h: self._flat(self.f(np.asarray(at + h * along), p), "f"), 1 / length, order)
 
         return product
 

@@ -164,6 +164,8 @@ class CellEnergy:
 
     @cached_property
     def _shape_hessian(self) -> Array:
+        if not self.free:
+            return np.empty((0, 0))
         power, strains = self.coefficients**2, self._rates[1:]
         hessian = (self._rates * (self.model.symbol_curvature(self.wavenumbers) * power / 2)) @ self._rates.T
         hessian[1:, 1:] -= (strains * (self._symbol_slope * power)) @ strains.T
@@ -177,7 +179,7 @@ class CellEnergy:
 
         def product(change: Array) -> Array:
             by_field = basis.multiply(stiffness, change[free:]) + symbol * change[free:]
-            return np.concatenate([shape_rows @ change, by_field + change[:free] @ coupling])
+            return np.concatenate([shape_rows @ change, by_field + change[:free] @ coupling]) if free else by_field
 
         return product
 
