@@ -1,14 +1,16 @@
 """Stages that look for the lowest unit cell."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dynamics.anneal.minimisers import descend_in_box
 from dynamics.anneal.run import Run
-from dynamics.anneal.windows import lattice_window, patch, random_cell
+from dynamics.anneal.windows import critical_cell, lattice_window, patch, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.errors import ConvergenceError
 from dynamics.fields import Field
@@ -19,6 +21,7 @@ __all__ = ["RefineCell", "SearchCells"]
 SCREENING_TOLERANCE = 1e-4
 RANKS = {1: (1,), 2: (2, 1), 3: (3, 2, 3, 1, 3)}
 SPACE_FACTOR = 3
+NEAR_ONSET = 0.2  # in m*
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
 FINAL_TOLERANCE = 1e-9
@@ -34,7 +37,7 @@ class SearchCells:
     The guesses are `windows` of the box with the lattice of their strongest waves, `patches` of the box,
     and `random_cells`. Lattices take every rank in turn. Space has far more kinds of cell, so it gets three
     times as many random ones, and then `large_cells`, which have room for a network. About one in thirty of
-    those finds the gyroid where that is lowest.
+    those finds the gyroid where that is lowest. Near onset, `critical_cells` come last.
     """
 
     windows: int = 8
@@ -42,16 +45,15 @@ class SearchCells:
     random_cells: int = 8
     large_cells: int = 100
     name: str = "cells"
+    critical_cells: int = 48
 
     def __call__(self, run: Run) -> Iterator[Field]:
         model = run.model
         run.cell = run.cell or Field(np.full((8,) * run.box.dim, run.box.mean), run.box.lengths)
-        space = run.box.dim == 3
-        small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if space else 1)
-        while (trial := int(run.notes.get("trial", 0))) < small + self.large_cells * space:
+        makers = self._makers(run)
+        while (trial := int(run.notes.get("trial", 0))) < len(makers):
             best = model.excess_energy(run.cell)
-            guess = self._guess(run, trial) if trial < small else random_cell(model, run.box.mean, 3, run.rng, True)
-            if guess:
+            if guess := makers[trial]():
                 # A guess that does not settle is only one of many.
                 with suppress(ConvergenceError):
                     found = relax_cell(model, guess, SCREENING_TOLERANCE, SCREENING_TAIL, HOPELESS * best)
@@ -60,12 +62,23 @@ class SearchCells:
             run.notes["trial"] = trial + 1
             yield run.cell
 
-    def _guess(self, run: Run, trial: int) -> Field | None:
-        ranks = RANKS[run.box.dim]
-        rank = ranks[trial % len(ranks)]
-        if trial >= self.windows + self.patches or is_flat(run.model, run.box):
-            return random_cell(run.model, run.box.mean, rank, run.rng)
-        return lattice_window(run.box, rank, run.rng) if trial < self.windows else patch(run.box, run.rng)
+    def _makers(self, run: Run) -> list[Callable[[], Field | None]]:
+        """For each trial, the call that makes its guess."""
+        model, box, rng = run.model, run.box, run.rng
+        space, ranks = box.dim == 3, itertools.cycle(RANKS[box.dim])
+        small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if space else 1)
+        makers: list[Callable[[], Field | None]] = []
+        for trial, rank in zip(range(small), ranks, strict=False):
+            if trial >= self.windows + self.patches or is_flat(model, box):
+                makers.append(partial(random_cell, model, box.mean, rank, rng))
+            else:
+                makers.append(
+                    partial(lattice_window, box, rank, rng) if trial < self.windows else partial(patch, box, rng)
+                )
+        makers += [partial(random_cell, model, box.mean, 3, rng, True)] * (self.large_cells * space)
+        if 0 < model.critical_mean < NEAR_ONSET:
+            makers += [partial(critical_cell, model, box.mean, next(ranks), rng) for _ in range(self.critical_cells)]
+        return makers
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Guesses for a unit cell. None of them knows of any pattern."""
 
+import itertools
+
 import numpy as np
 
 from dynamics.anneal.starts import band_noise
@@ -10,7 +12,7 @@ from dynamics.models import Model
 from dynamics.peaks import dominant_wavenumber, find_peaks
 from dynamics.transforms import Array
 
-__all__ = ["lattice_window", "patch", "random_cell"]
+__all__ = ["critical_cell", "lattice_window", "patch", "random_cell"]
 
 WINDOW_PERIODS = 3.5
 POINTS = 24  # along an edge of a window or of a guess
@@ -74,4 +76,22 @@ def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator, lar
     k = model.critical_wavenumber * (1.0 if large else rng.uniform(0.6, 1.05))
     lattice = _random_lattice(rank, k * rng.uniform(0.5, 0.62) if large else k, rng)
     empty = Field(np.full((POINTS,) * rank, m), cell=lattice)
+    return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)
+
+
+def critical_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -> Field | None:
+    """Random data in a random cell that is strained until some of its longest waves are all of critical length.
+
+    Near onset the unstable band is so narrow that any other wave dies before the cell can adapt to it.
+    """
+    reciprocal = dual_basis(_random_lattice(rank, 1.0, rng))
+    indices = np.array([n for n in itertools.product((-1, 0, 1), repeat=rank) if n > (0,) * rank])
+    count = rng.integers(rank, rank * (rank + 1) // 2 + 1)  # a metric has that many entries
+    chosen = indices[np.argsort(np.linalg.norm(indices @ reciprocal, axis=1))[:count]]
+    metric, rows = reciprocal @ reciprocal.T, np.einsum("ni,nj->nij", chosen, chosen).reshape(count, -1)
+    metric += np.linalg.lstsq(rows, 1 - rows @ metric.ravel())[0].reshape(rank, rank)
+    if np.linalg.eigvalsh(metric)[0] < INDEPENDENT**4:
+        return None
+    k = model.critical_wavenumber
+    empty = Field(np.full((POINTS,) * rank, m), cell=dual_basis(k * np.linalg.cholesky(metric)))
     return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)

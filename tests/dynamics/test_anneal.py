@@ -25,6 +25,17 @@ def test_the_fast_schedule_reaches_the_branch(tracked, gamma, m, phase):
     assert result.field.dim == 2 and result.field.mean == pytest.approx(m, abs=1e-13)
 
 
+@pytest.mark.parametrize(("beta", "phase"), [(0.3, "stripes"), (0.45, "spots"), (1.05, "spots")])
+def test_the_fast_schedule_reaches_the_branch_where_the_unstable_band_is_narrow(tracked, beta, phase):
+    model = OhtaKawasaki(2.001)
+    m = beta * model.critical_mean
+    result = anneal(model, m)
+    assert result.pattern == phase
+    assert result.energy == pytest.approx(
+        Arm(model, tracked(2.001).branch(phase)).solve(m).measures["energy"], abs=1e-13
+    )
+
+
 def test_the_same_seed_gives_the_same_run():
     first, again, other = (anneal(OhtaKawasaki(2.5), 0.2, seed=seed) for seed in (1, 1, 2))
     assert first.history == again.history != other.history
