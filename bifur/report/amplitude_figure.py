@@ -12,12 +12,12 @@ from dynamics import OhtaKawasaki
 __all__ = ["THRESHOLD_LABELS", "save_amplitude_figure"]
 
 THRESHOLD_LABELS = {
-    "spots_unstable": "spots stable above",
+    "spots_unstable": "spots stable to the right",
     "stripes_spots": "stripes/spots crossing",
-    "stripes_unstable": "stripes stable below",
-    "uniform_unstable": "uniform stable above",
+    "stripes_unstable": "stripes stable to the left",
+    "uniform_unstable": "uniform stable to the right",
     "spots_uniform": "spots/uniform crossing",
-    "spots_fold": "spots exist below",
+    "spots_fold": "spots exist to the left",
 }
 LINES = {
     "spots_unstable": ("spots", "--"),

@@ -68,7 +68,9 @@ def draw_energies(ax: Any, graph: BranchGraph) -> None:
         ring = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
         ax.plot(crossing.m, level, "ko", **ring, label=None if number else "crossing")
         text = f"{crossing.m:.6g}" + ("\n(limit)" if crossing.limit else "")
-        ax.annotate(text, (crossing.m, level), (4, -6), textcoords="offset points", fontsize=7.5, va="top")
+        room = (right - crossing.m) / (right - left) > 0.15
+        offset, side = ((4, -6), "left") if room else ((3, -12), "center")
+        ax.annotate(text, (crossing.m, level), offset, textcoords="offset points", fontsize=7.5, va="top", ha=side)
     for verdict, (marker, label) in CHECK_MARKS.items():
         if checks := [check for check in graph.cross_checks if check.verdict == verdict]:
             excess = [c.points[0].measures["excess"] + c.energy - c.branch_energy for c in checks]
