@@ -1,5 +1,9 @@
 """Measured plans against estimated ones, and two threads against one."""
 
+import os
+import subprocess
+import sys
+
 from benchmarks.timing import best_of
 from dynamics.transforms import RealTransform
 from dynamics.wisdom import measured
@@ -12,6 +16,12 @@ def pair_time(transform: RealTransform) -> float:
 
 
 def main() -> None:
+    """In a new process, since FFTW's threads obey the limit that this one started with."""
+    code = "from benchmarks.plans import compare; compare()"
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"OMP_NUM_THREADS": "2"}, check=True)
+
+
+def compare() -> None:
     """The plans go through the cache, as those of a run do."""
     for shape in ((256, 256), (512, 512), (64, 64, 64)):
         name = "x".join(map(str, shape))

@@ -20,7 +20,7 @@ Spectrum = NDArray[np.complexfloating]
 CACHED_PLANS = 16
 PLANNING_LIMIT = 2.0  # seconds
 WORTH_MEASURING = 2**15  # grid points
-POINTS_PER_THREAD = 2**17
+POINTS_PER_THREAD = 2**17  # with fewer, threads gain on an idle machine but lose several times over on a busy one
 _FIRST_PROCESS = os.getpid()
 
 
