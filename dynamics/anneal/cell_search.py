@@ -68,13 +68,14 @@ class SearchCells:
         space, ranks = box.dim == 3, itertools.cycle(RANKS[box.dim])
         small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if space else 1)
         makers: list[Callable[[], Field | None]] = []
+        flat = is_flat(model, box)
         for trial, rank in zip(range(small), ranks, strict=False):
-            if trial >= self.windows + self.patches or is_flat(model, box):
+            if trial >= self.windows + self.patches or flat:
                 makers.append(partial(random_cell, model, box.mean, rank, rng))
+            elif trial < self.windows:
+                makers.append(partial(lattice_window, box, rank, rng))
             else:
-                makers.append(
-                    partial(lattice_window, box, rank, rng) if trial < self.windows else partial(patch, box, rng)
-                )
+                makers.append(partial(patch, box, rng))
         makers += [partial(random_cell, model, box.mean, 3, rng, True)] * (self.large_cells * space)
         if 0 < model.critical_mean < NEAR_ONSET:
             makers += [partial(critical_cell, model, box.mean, next(ranks), rng) for _ in range(self.critical_cells)]

@@ -33,6 +33,11 @@ def _random_lattice(dim: int, wavenumber: float, rng: np.random.Generator) -> Ar
             return dual_basis(wavenumber * vectors * rng.uniform(0.9, 1.1, (dim, 1)))
 
 
+def _random_data(model: Model, m: float, cell: Array, wavenumber: float, rng: np.random.Generator) -> Field:
+    empty = Field(np.full((POINTS,) * len(cell), m), cell=cell)
+    return band_noise(empty, wavenumber, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)
+
+
 def lattice_window(box: Field, rank: int, rng: np.random.Generator) -> Field | None:
     """The lattice of the `rank` strongest independent waves in a window at a random place, if it has as many."""
     cell = np.eye(box.dim) * WINDOW_PERIODS * 2 * np.pi / dominant_wavenumber(box)
@@ -75,8 +80,7 @@ def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator, lar
     """Large random data in a cell of random shape, which is about one wavelength across, or two if `large`."""
     k = model.critical_wavenumber * (1.0 if large else rng.uniform(0.6, 1.05))
     lattice = _random_lattice(rank, k * rng.uniform(0.5, 0.62) if large else k, rng)
-    empty = Field(np.full((POINTS,) * rank, m), cell=lattice)
-    return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)
+    return _random_data(model, m, lattice, k, rng)
 
 
 def critical_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -> Field | None:
@@ -93,5 +97,4 @@ def critical_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -
     if np.linalg.eigvalsh(metric)[0] < INDEPENDENT**4:
         return None
     k = model.critical_wavenumber
-    empty = Field(np.full((POINTS,) * rank, m), cell=dual_basis(k * np.linalg.cholesky(metric)))
-    return band_noise(empty, k, model.amplitude_unit * rng.uniform(0.8, 1.6), rng)
+    return _random_data(model, m, dual_basis(k * np.linalg.cholesky(metric)), k, rng)
