@@ -12,12 +12,12 @@ from dynamics import OhtaKawasaki
 __all__ = ["THRESHOLD_LABELS", "save_amplitude_figure"]
 
 THRESHOLD_LABELS = {
-    "spots_unstable": "spots stable to the right",
+    "spots_unstable": "spots stable at larger m",
     "stripes_spots": "stripes/spots crossing",
-    "stripes_unstable": "stripes stable to the left",
-    "uniform_unstable": "uniform stable to the right",
+    "stripes_unstable": "stripes stable at smaller m",
+    "uniform_unstable": "uniform stable at larger m",
     "spots_uniform": "spots/uniform crossing",
-    "spots_fold": "spots exist to the left",
+    "spots_fold": "spots exist at smaller m",
 }
 LINES = {
     "spots_unstable": ("spots", "--"),
