@@ -74,7 +74,9 @@ def find_peaks(field: Field, periodic: bool) -> Peaks:
     places = np.argwhere(found)
     indices = (places + shape // 2) % shape - shape // 2
     leading = indices[np.arange(len(indices)), (indices != 0).argmax(axis=1)]
-    order = np.argsort(-np.where(leading > 0, power[found], 0.0), kind="stable")[: min(MOST_PEAKS, (leading > 0).sum())]
+    # Of each conjugate pair, the wave whose first nonzero index is positive is kept.
+    kept = np.flatnonzero(leading > 0)
+    order = kept[np.argsort(-power[found][kept], kind="stable")][:MOST_PEAKS]
     places, frequencies = places[order], indices[order].astype(float)
     coefficients = spectrum[tuple(places.T)]
     if not periodic:

@@ -35,13 +35,12 @@ def topology(field: Field, level: float | None = None) -> Topology:
     inside = sign * (field.values - level) > 0
     euler = 0
     # Points, less edges, plus faces, less cubes, each counted if all its corners are inside.
-    for axes in itertools.chain.from_iterable(
-        itertools.combinations(range(field.dim), n) for n in range(field.dim + 1)
-    ):
-        cells = inside
-        for axis in axes:
-            cells = cells & np.roll(cells, 1, axis)
-        euler += (-1) ** len(axes) * int(cells.sum())
+    for cell_dim in range(field.dim + 1):
+        for axes in itertools.combinations(range(field.dim), cell_dim):
+            cells = inside
+            for axis in axes:
+                cells = cells & np.roll(cells, 1, axis)
+            euler += (-1) ** cell_dim * int(cells.sum())
     components, spans = _connectivity(inside)
     return Topology(euler, components, _connectivity(~inside)[0], spans)
 

@@ -42,14 +42,15 @@ def output_folder(
     """
     if options.out == "":
         raise InputError("--out is empty; name a folder")
-    resume = checkpoint if checkpoint and options.resume else None
-    chosen = options.out is not None or options.force or resume
+    resume_from = checkpoint if checkpoint and options.resume else None
+    chosen = options.out is not None or options.force or resume_from is not None
     names = itertools.chain([options.out or default], (f"{default}-run{n}" for n in itertools.count(2)))
     for name in names:
         with ExitStack() as stack:
             try:
                 folder = Path(name).expanduser()
-                _claim(stack, folder, () if options.force or (resume and os.path.lexists(folder / resume)) else files)
+                resuming = resume_from is not None and os.path.lexists(folder / resume_from)
+                _claim(stack, folder, protected=() if options.force or resuming else files)
             except _TakenError:
                 if chosen:
                     raise

@@ -42,16 +42,17 @@ def save_amplitude_figure(stem: Path, beta: float | None = None) -> None:
 
 def _draw_lyapunov(ax: Any) -> None:
     near_thresholds = [beta + side for beta in THRESHOLDS.values() for side in (-1e-9, 1e-9)]
-    curves: dict[tuple[Family, int], list[tuple[float, float, bool]]] = {}
+    curves: dict[tuple[Family, bool], list[tuple[float, float, bool]]] = {}
     for beta in np.union1d(np.linspace(1e-9, LARGEST_BETA, 600), near_thresholds):
         points = fixed_points(beta)
         for i, point in enumerate(points):
-            twin = int(points[i - 1].family == point.family and i > 0)
-            curves.setdefault((point.family, twin), []).append((beta, point.lyapunov, point.stable))
-    for (family, twin), curve in curves.items():
+            # There are two kinds of spots, and each has its own curve.
+            is_second = i > 0 and points[i - 1].family == point.family
+            curves.setdefault((point.family, is_second), []).append((beta, point.lyapunov, point.stable))
+    for (family, is_second), curve in curves.items():
         betas, values, stable = np.array(curve).T
         colour = phase_colour(family)
-        ax.plot(betas, np.where(stable, values, np.nan), color=colour, label=None if twin else str(family))
+        ax.plot(betas, np.where(stable, values, np.nan), color=colour, label=None if is_second else str(family))
         ax.plot(betas, np.where(stable, np.nan, values), "--", color=colour, linewidth=0.9)
     triangles = next(point for point in fixed_points(0.0) if point.family == Family.TRIANGLES)
     ax.plot(0, triangles.lyapunov, "k^", markersize=4, clip_on=False, label="triangles")
@@ -66,7 +67,7 @@ def _draw_diagram(ax: Any) -> None:
     gammas = 2 + (LARGEST_GAMMA - 2) * np.linspace(0, 1, 200) ** 2
     onset = np.array([OhtaKawasaki(gamma).critical_mean for gamma in gammas])
     right = 1.9 * onset[-1]
-    edges = [0 * onset, *(THRESHOLDS[name] * onset for name in ("stripes_spots", "spots_uniform")), right]
+    edges = [np.zeros_like(onset), *(THRESHOLDS[name] * onset for name in ("stripes_spots", "spots_uniform")), right]
     for phase, lower, upper, x in zip(
         ("stripes", "spots", "uniform"), edges, edges[1:], (0.055, 0.32, 0.68), strict=False
     ):

@@ -54,7 +54,7 @@ def _draw(ax: Any, field: Field, side: float | None, phase: str) -> None:
 
 def draw_history(ax: Any, history: Sequence[Record], values: Sequence[float]) -> None:
     """Values against time, or against the record's number if the run took no time, in a colour for each stage."""
-    timed = history[-1].time > 0 if history else False
+    timed = len(history) > 0 and history[-1].time > 0
     x = [record.time for record in history] if timed else list(range(len(history)))
     colours: dict[str, str] = {}
     for stage, group in itertools.groupby(range(len(history)), key=lambda i: history[i].stage):

@@ -40,13 +40,14 @@ def draw_isosurface(ax: Any, field: Field, side: float, colour: str) -> None:
         points = rays[live] + np.outer(entry[live] - n * step, view)
         values = at(depth, points)
         hit = values > 0
-        if n:
+        if n > 0:
             surface = points[hit] + np.outer(step * values[hit] / (values[hit] - before[live[hit]]), view)
             normals = -np.column_stack([at(slope, surface) for slope in np.gradient(depth)])
-        else:
+            paint = np.array(to_rgb(colour))
+        else:  # on a face of the cube
             normals = np.eye(3)[points[hit].argmax(axis=1)]
+            paint = 0.55 + 0.45 * np.array(to_rgb(colour))
         lit = 0.5 + 0.5 * normals @ LIGHT / (np.linalg.norm(normals, axis=1) + 1e-300)
-        paint = np.array(to_rgb(colour)) if n else 0.55 + 0.45 * np.array(to_rgb(colour))
         image[live[hit]] = np.outer((0.3 + 0.8 * lit) * (1 - 0.45 * n / DEPTHS), paint).clip(0, 1)
         before[live], live = values, live[~hit]
     ax.imshow(image.reshape(PIXELS, PIXELS, 3), origin="lower", extent=(-0.87, 0.87, -0.87, 0.87))

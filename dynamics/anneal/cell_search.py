@@ -65,8 +65,8 @@ class SearchCells:
     def _makers(self, run: Run) -> list[Callable[[], Field | None]]:
         """For each trial, the call that makes its guess."""
         model, box, rng = run.model, run.box, run.rng
-        space, ranks = box.dim == 3, itertools.cycle(RANKS[box.dim])
-        small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if space else 1)
+        in_space, ranks = box.dim == 3, itertools.cycle(RANKS[box.dim])
+        small = self.windows + self.patches + self.random_cells * (SPACE_FACTOR if in_space else 1)
         makers: list[Callable[[], Field | None]] = []
         flat = is_flat(model, box)
         for trial, rank in zip(range(small), ranks, strict=False):
@@ -76,7 +76,8 @@ class SearchCells:
                 makers.append(partial(lattice_window, box, rank, rng))
             else:
                 makers.append(partial(patch, box, rng))
-        makers += [partial(random_cell, model, box.mean, 3, rng, True)] * (self.large_cells * space)
+        if in_space:
+            makers += [partial(random_cell, model, box.mean, 3, rng, large=True)] * self.large_cells
         if 0 < model.critical_mean < NEAR_ONSET:
             makers += [partial(critical_cell, model, box.mean, next(ranks), rng) for _ in range(self.critical_cells)]
         return makers

@@ -35,7 +35,8 @@ def load_run(path: PathLike, model: Model) -> tuple[Run, dict[str, Any]]:
     try:
         with np.load(path, allow_pickle=False) as file:
             about = json.loads(file["about"].tobytes())
-            if not (newer := about["format_version"] > FORMAT_VERSION):
+            newer = about["format_version"] > FORMAT_VERSION
+            if not newer:
                 fields: Any = {name: Field(file[name], cell=file[f"{name}_edges"]) for name in FIELDS if name in file}
                 state = {name: about[name] for name in ("time", "stage", "notes")}
                 history = [Record(*record) for record in about["history"]]

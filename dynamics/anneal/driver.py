@@ -87,7 +87,8 @@ def anneal(
 
 def _stages_for(box: Field, schedule: Sequence[Stage] | None) -> Sequence[Stage]:
     stages = fast_schedule() if schedule is None else schedule
-    return without_random_start(stages) if np.ptp(box.values) else stages
+    is_uniform = np.ptp(box.values) == 0
+    return stages if is_uniform else without_random_start(stages)
 
 
 def finish(
@@ -114,8 +115,17 @@ def finish(
         check_tail(model, box)
     # Collocation can put the box too low, by about the energy in its tail.
     doubt = 30 * tail(box) ** 2 * box.values.var() + 1e-12
-    in_cell = run.cell and model.excess_energy(run.cell) <= model.excess_energy(box) + doubt
-    final = extruded(run.cell, box.dim) if run.cell and in_cell else box
+    final = box
+    if run.cell is not None and model.excess_energy(run.cell) <= model.excess_energy(box) + doubt:
+        final = extruded(run.cell, box.dim)
     rate = residual(model, final)
-    energies = model.energy(final), model.energy(box)
-    return AnnealResult(classifier(final), *energies, rate, rate < steady_level(model, final), final, box, run.history)
+    return AnnealResult(
+        pattern=classifier(final),
+        energy=model.energy(final),
+        box_energy=model.energy(box),
+        residual=rate,
+        converged=rate < steady_level(model, final),
+        field=final,
+        box=box,
+        history=run.history,
+    )

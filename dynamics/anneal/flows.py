@@ -33,7 +33,9 @@ def _stretches(run: Run, until: float) -> Iterator[float]:
     """The times between records up to `until`. The run's clock is advanced before each."""
     interval = run.notes.setdefault("interval", max(RECORD_INTERVAL, (until - run.time) / MOST_RECORDS))
     while run.time < until:
-        before, run.time = run.time, run.time + interval if until - run.time > 1.01 * interval else until
+        before = run.time
+        # The last stretch may be a little longer, so that no sliver is left over.
+        run.time = before + interval if until - before > 1.01 * interval else until
         yield run.time - before
 
 
@@ -82,7 +84,7 @@ class GradientStable:
     name: str = "gradient-stable"
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), True, _mean(run))
+        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), adaptive=True, mean=_mean(run))
         for time in _stretches(run, self.until):
             stepper.load(run.box)
             stepper.advance(time)

@@ -75,5 +75,6 @@ class ResizeBox:
             bounds=(-MAX_RESIZE, MAX_RESIZE),
             options={"xatol": 1e-9},
         )
-        run.box, run.notes["done"] = Field(run.box.values, cell=run.box.cell * np.exp(best.x)), 1
+        run.box = Field(run.box.values, cell=run.box.cell * np.exp(best.x))
+        run.notes["done"] = 1
         yield run.box

@@ -44,7 +44,8 @@ class BandNoise:
 
 
 def _start(run: Run, box: Field) -> Field:
-    run.box, run.lowest, run.notes["done"] = box, None, 1
+    run.box, run.lowest = box, None
+    run.notes["done"] = 1
     return box
 
 

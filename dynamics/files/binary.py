@@ -105,13 +105,15 @@ def read_hdf5(path: Path, variable: str | None, matlab: bool = False) -> Content
         numeric = item.dtype.kind in "fiubc" or item.dtype.names == ("real", "imag")
         # Data kept in other files is not followed.
         if numeric and (not kind or kind.startswith(MATLAB_NUMBERS)) and not (item.external or item.is_virtual):
-            flipped = matlab or bool(kind)
-            entries[name] = _Entry(item.shape[:: -1 if flipped else 1], lambda: item[()].T if flipped else item[()])
+            if matlab or kind:
+                entries[name] = _Entry(item.shape[::-1], lambda: item[()].T)
+            else:
+                entries[name] = _Entry(item.shape, lambda: item[()])
 
     with h5py.File(path, "r", locking=False) as file:
         visit("", file)
         file.visititems(visit)
-        return _choose(entries, variable and variable.lstrip("/"))
+        return _choose(entries, None if variable is None else variable.lstrip("/"))
 
 
 def _choose(entries: dict[str, _Entry], variable: str | None) -> Contents:

@@ -134,7 +134,9 @@ def _as_u(values: Array, quantity: str | None, mean: float | None) -> Array:
             raise InputError(
                 "its mean is 0, so it may hold u or u - m; give m with --m (mean=), or say --quantity u (quantity=)"
             )
-        if not stated and -0.02 <= values.min() < values.max() - 0.05 and 0.5 < values.max() <= 1.02:
+        low, high = values.min(), values.max()
+        like_a_fraction = low >= -0.02 and 0.5 < high <= 1.02 and low < high - 0.05
+        if like_a_fraction and not stated:
             raise InputError(
                 "its values lie in 0...1, so it may hold u or a volume fraction; "
                 "say --quantity u or --quantity fraction (quantity=)"

@@ -97,7 +97,7 @@ def _without_titles(rows: list[Row]) -> tuple[list[str], list[Row]]:
     for start, (_, cells) in enumerate(rows):
         numbers = sum(_number(cell) is not None for cell in cells)
         counting = [_number(cell) for cell in cells] in ([*range(width)], [*range(1, width + 1)]) and width > 3
-        labelled = len(cells) == width > 3 and not cells[0] and _evenly_spaced(cells[1:])
+        labelled = width > 3 and len(cells) == width and not cells[0] and _evenly_spaced(cells[1:])
         # A row of data with one bad cell is an error to report, not a title to skip.
         if (numbers == len(cells) or numbers > max(len(cells), width) / 2) and not (counting or labelled):
             return header, rows[start:]

@@ -70,9 +70,13 @@ def evolve(
         raise InputError(f"unknown method {method!r}; the known ones are etdrk4 and eyre")
     if adaptive and method != "eyre":
         raise InputError("only the method eyre adapts its step")
-    adaptive = method == "eyre" and dt is None if adaptive is None else adaptive
-    dt = default_step(model) if dt is None else dt
-    if not (isinstance(time, Real) and isinstance(dt, Real) and 0 <= float(time) < math.inf > float(dt) > 0):
+    if adaptive is None:
+        adaptive = method == "eyre" and dt is None
+    if dt is None:
+        dt = default_step(model)
+    valid_time = isinstance(time, Real) and 0 <= float(time) < math.inf
+    valid_step = isinstance(dt, Real) and 0 < float(dt) < math.inf
+    if not (valid_time and valid_step):
         raise InputError(f"time must be at least 0 and dt positive, both finite, not {time!r} and {dt!r}")
     if not adaptive and time / dt > MAX_STEPS:
         raise InputError(f"time/dt = {time / dt:.3g} is past the limit of {MAX_STEPS:.0e} steps")
