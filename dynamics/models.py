@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, is_dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -13,12 +13,15 @@ from numpy.polynomial import Polynomial
 from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.grids import Grid
-from dynamics.transforms import Array
+from dynamics.transforms import Array, Spectrum
 
 __all__ = ["Model", "OhtaKawasaki", "PhaseFieldCrystal", "horner"]
 
 COMPLEX_STEP = 1e-30
 CURVATURE_STEP = 1e-5
+
+#: What a symbol takes and returns: a float, a real array or a complex array.
+Wavenumbers = TypeVar("Wavenumbers", float, Array, Spectrum)
 
 
 def horner(coefficients: Array, x: Array) -> Array:
@@ -35,7 +38,7 @@ class Model(ABC):
     """An energy per unit volume for periodic fields of fixed mean. A subclass needs `symbol` and `potential`."""
 
     @abstractmethod
-    def symbol(self, k: Any) -> Any:
+    def symbol(self, k: Wavenumbers) -> Wavenumbers:
         """S(|k|) for k ≠ 0. It is differentiated by a complex step, so it must accept complex arrays."""
 
     @property
@@ -80,7 +83,7 @@ class Model(ABC):
 
     def neutral_mean(self, k: float) -> float:
         """The m below which waves of wavenumber `k` grow out of the uniform state, or 0 if they never do."""
-        roots = (self.potential.deriv(2) + self.symbol(k)).roots()
+        roots = (self.potential.deriv(2) + self.symbol(k)).roots().astype(complex)
         return float(max((root.real for root in roots if root.imag == 0), default=0.0))
 
     def symbol_slope(self, k: Array) -> Array:
@@ -144,7 +147,7 @@ class OhtaKawasaki(Model):
             raise InputError(f"gamma must be a positive, finite number, not {self.gamma!r}")
         object.__setattr__(self, "gamma", float(self.gamma))
 
-    def symbol(self, k: Any) -> Any:
+    def symbol(self, k: Wavenumbers) -> Wavenumbers:
         return (k / self.gamma) ** 2 + 1 / k**2
 
     @cached_property
@@ -171,7 +174,7 @@ class PhaseFieldCrystal(Model):
             raise InputError(f"r must be a finite number, not {self.r!r}")
         object.__setattr__(self, "r", float(self.r))
 
-    def symbol(self, k: Any) -> Any:
+    def symbol(self, k: Wavenumbers) -> Wavenumbers:
         return self.r + (1 - k**2) ** 2
 
     @cached_property

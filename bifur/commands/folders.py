@@ -10,7 +10,6 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from dynamics import Field, InputError
 from dynamics.atomic import SCRATCH_PREFIX
@@ -59,7 +58,7 @@ def output_folder(
             return
 
 
-def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[str, Any]:
+def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[str, object]:
     """The options that decide a result. A starting file counts by its contents, and not by its name."""
     settings = {
         name: value for name, value in vars(options).items() if name not in ("out", "force", "resume", "json", "movie")
@@ -70,9 +69,9 @@ def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[s
     return settings
 
 
-def check_same_settings(before: Mapping[str, Any], now: Mapping[str, Any], folder: Path) -> None:
+def check_same_settings(before: Mapping[str, object], now: Mapping[str, object], folder: Path) -> None:
     """Refuse to go on with a run under other settings."""
-    for name, value in json.loads(json.dumps(now)).items():
+    for name, value in json.loads(json.dumps(dict(now))).items():
         if before.get(name) != value:
             option = f"--{name.replace('_', '-')}"
             raise InputError(

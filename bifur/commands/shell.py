@@ -6,7 +6,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NoReturn
 
 from bifur.report.tables import Table, print_blocks, printable
@@ -77,9 +77,11 @@ def guarded(call: Callable[[], int]) -> int:
     return status
 
 
-def present(options: argparse.Namespace, blocks: Iterable[Table | str], data: dict[str, Any] | None = None) -> None:
+def present(
+    options: argparse.Namespace, blocks: Iterable[Table | str], data: Mapping[str, object] | None = None
+) -> None:
     """Show results. With `--json`, standard output gets `data` alone, and the text goes to standard error."""
     print_blocks(blocks, sys.stderr if options.json else sys.stdout)
     if options.json and data is not None:
-        print(json.dumps(data, allow_nan=False))
+        print(json.dumps(dict(data), allow_nan=False))
     sys.stdout.flush()

@@ -1,13 +1,16 @@
 """The figure of the amplitude theory: V against β, and the asymptotic stability diagram."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from amplitude import THRESHOLDS, Family, fixed_points
 from bifur.report.style import paper_figure, phase_colour
 from dynamics import OhtaKawasaki
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["THRESHOLD_LABELS", "save_amplitude_figure"]
 
@@ -40,7 +43,7 @@ def save_amplitude_figure(stem: Path, beta: float | None = None) -> None:
         _draw_diagram(right)
 
 
-def _draw_lyapunov(ax: Any) -> None:
+def _draw_lyapunov(ax: "Axes") -> None:
     near_thresholds = [beta + side for beta in THRESHOLDS.values() for side in (-1e-9, 1e-9)]
     curves: dict[tuple[Family, bool], list[tuple[float, float, bool]]] = {}
     for beta in np.union1d(np.linspace(1e-9, LARGEST_BETA, 600), near_thresholds):
@@ -63,7 +66,7 @@ def _draw_lyapunov(ax: Any) -> None:
     ax.set_title("(a) Fixed points: stable solid, unstable dashed")
 
 
-def _draw_diagram(ax: Any) -> None:
+def _draw_diagram(ax: "Axes") -> None:
     gammas = 2 + (LARGEST_GAMMA - 2) * np.linspace(0, 1, 200) ** 2
     onset = np.array([OhtaKawasaki(gamma).critical_mean for gamma in gammas])
     right = 1.9 * onset[-1]
@@ -75,8 +78,8 @@ def _draw_diagram(ax: Any) -> None:
         ax.text(x, 4.55, phase, color=phase_colour(phase), ha="center", rotation=90 if x < 0.5 else 0, va="center")
     for name, beta in THRESHOLDS.items():
         phase, line = LINES.get(name, ("", "-"))
-        style = {"color": phase_colour(phase) if phase else "k", "linewidth": 1.0}
-        ax.plot(beta * onset, gammas, line, label=THRESHOLD_LABELS[name], **style)
+        colour = phase_colour(phase) if phase else "k"
+        ax.plot(beta * onset, gammas, line, label=THRESHOLD_LABELS[name], color=colour, linewidth=1.0)
     ax.set(xlim=(0, right), ylim=(2, LARGEST_GAMMA), xlabel="mean m", ylabel="γ")
     ax.set_title("(b) Asymptotic stability diagram")
     ax.legend(loc="lower right", fontsize=7)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,7 +12,11 @@ from bifur.report.pictures import draw_field, draw_spectrum, image_of
 from bifur.report.style import literal, paper_figure, phase_colour
 from dynamics import Field, Model
 from dynamics.anneal import AnnealResult, Record
-from dynamics.atomic import atomic_path
+from dynamics.atomic import PathLike, atomic_path
+from dynamics.transforms import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["Movie", "save_anneal_figure"]
 
@@ -45,14 +49,14 @@ def save_anneal_figure(model: Model, result: AnnealResult, title: str, stem: Pat
         figure.legend(*energy.get_legend_handles_labels(), loc="outside lower center", ncols=7, columnspacing=1.2)
 
 
-def _draw(ax: Any, field: Field, side: float | None, phase: str) -> None:
+def _draw(ax: "Axes", field: Field, side: float | None, phase: str) -> None:
     if field.dim == 3 and np.ptp(field.values) > 1e-4:
         draw_isosurface(ax, field, side or min(field.lengths), phase_colour(phase))
     else:
         ax.figure.colorbar(draw_field(ax, field, side), label="u", shrink=0.85)
 
 
-def draw_history(ax: Any, history: Sequence[Record], values: Sequence[float]) -> None:
+def draw_history(ax: "Axes", history: Sequence[Record], values: Sequence[float]) -> None:
     """Values against time, or against the record's number if the run took no time, in a colour for each stage."""
     timed = len(history) > 0 and history[-1].time > 0
     x = [record.time for record in history] if timed else list(range(len(history)))
@@ -70,7 +74,7 @@ class Movie:
     """Collects frames. Past `MAX_FRAMES` it keeps every other one, so its memory is bounded."""
 
     def __init__(self) -> None:
-        self._frames: list[tuple[str, Any]] = []
+        self._frames: list[tuple[str, Array]] = []
         self._seen, self._stride = 0, 1
 
     def add(self, caption: str, field: Field, side: float | None = None, always: bool = False) -> None:
@@ -81,7 +85,7 @@ class Movie:
         if len(self._frames) > MAX_FRAMES:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
-    def save(self, path: Path) -> None:
+    def save(self, path: PathLike) -> None:
         """Write a GIF, dark where u is high, on the grey scale of the later frames."""
         from PIL import Image, ImageDraw, ImageOps
 

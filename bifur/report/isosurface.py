@@ -1,12 +1,16 @@
 """Pictures of level sets in three dimensions, by casting rays through a cube."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dynamics import Field
 from dynamics.lattices import extruded
 from dynamics.topology import minority
+from dynamics.transforms import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["draw_isosurface"]
 
@@ -15,7 +19,7 @@ VIEW = np.array([0.80, 0.44, 0.41])  # towards the eye
 LIGHT = np.array([0.55, 0.2, 0.81])
 
 
-def draw_isosurface(ax: Any, field: Field, side: float, colour: str) -> None:
+def draw_isosurface(ax: "Axes", field: Field, side: float, colour: str) -> None:
     """Draw the minority domain within a cube of this side. Where the cube cuts it, it is paler."""
     from matplotlib.colors import to_rgb
     from scipy.ndimage import map_coordinates
@@ -25,7 +29,7 @@ def draw_isosurface(ax: Any, field: Field, side: float, colour: str) -> None:
     nodes = np.moveaxis(np.indices((VOXELS,) * 3), 0, -1) / (VOXELS - 1)
     depth = sign * (field.sample(side * nodes) - level)
 
-    def at(volume: Any, points: Any) -> Any:
+    def at(volume: Array, points: Array) -> Array:
         return map_coordinates(volume, (VOXELS - 1) * points.T, order=1, mode="nearest")
 
     view = VIEW / np.linalg.norm(VIEW)

@@ -1,11 +1,15 @@
 """Pictures of fields."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dynamics import Field
 from dynamics.transforms import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.image import AxesImage
 
 __all__ = ["draw_field", "draw_spectrum", "image_of"]
 
@@ -22,7 +26,7 @@ def image_of(field: Field, side: float | None = None) -> Array:
     return field.sample(np.stack([x, y, np.zeros_like(x)][: field.dim], axis=-1))
 
 
-def draw_field(ax: Any, field: Field, side: float | None = None) -> Any:
+def draw_field(ax: "Axes", field: Field, side: float | None = None) -> "AxesImage":
     """Draw `image_of` the field in grey, dark where u is high."""
     (width, height), values = _extent(field, side), image_of(field, side)
     # A flat field would show its rounding errors as a pattern.
@@ -38,11 +42,12 @@ def draw_field(ax: Any, field: Field, side: float | None = None) -> Any:
     )
 
 
-def draw_spectrum(ax: Any, field: Field, reach: float) -> None:
+def draw_spectrum(ax: "Axes", field: Field, reach: float) -> None:
     """Draw the modes up to |k| = `reach` in the plane of kx and ky, with areas in proportion to their amplitudes."""
     near = (field.grid.wavenumbers > 0) & (field.grid.wavenumbers < reach)
     k = np.pad(field.grid.wavevectors[near], ((0, 0), (0, 1)))[:, :2]
     size = abs(field.spectrum[near])
     area = 40 * size / max(size.max(initial=0.0), 1e-6)
-    ax.scatter(*np.concatenate([k, -k]).T, s=np.tile(area, 2), color="k", linewidths=0)
+    kx, ky = np.concatenate([k, -k]).T
+    ax.scatter(kx, ky, s=np.tile(area, 2), color="k", linewidths=0)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="kx", ylabel="ky")

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TextIO
+from typing import TextIO
 
 __all__ = ["Table", "print_blocks", "printable"]
 
@@ -34,7 +34,7 @@ def print_blocks(blocks: Iterable[Table | str], stream: TextIO | None = None) ->
     # A table is never squeezed, since that would cut digits off.
     console = Console(file=stream, width=10_000, highlight=False)
 
-    def text(value: str, style: str = "") -> Any:
+    def text(value: str, style: str = "") -> Text:
         return Text(printable(value, stream), style=style)
 
     for block in blocks:

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 FIELDS = ("box", "lowest", "cell")
 
 
-def save_run(path: PathLike, run: Run, settings: dict[str, Any]) -> None:
+def save_run(path: PathLike, run: Run, settings: dict[str, object]) -> None:
     """Write a run atomically, with the settings that it must be resumed with."""
     state = {name: getattr(run, name) for name in ("time", "stage", "notes", "history")}
     about = {"format_version": FORMAT_VERSION, "settings": settings, "rng": run.rng.bit_generator.state, **state}
@@ -30,7 +30,7 @@ def save_run(path: PathLike, run: Run, settings: dict[str, Any]) -> None:
         np.savez(file, **arrays)
 
 
-def load_run(path: PathLike, model: Model) -> tuple[Run, dict[str, Any]]:
+def load_run(path: PathLike, model: Model) -> tuple[Run, dict[str, object]]:
     """A saved run and its settings."""
     try:
         with np.load(path, allow_pickle=False) as file:

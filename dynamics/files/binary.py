@@ -5,9 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dynamics.errors import InputError
 from dynamics.files.contents import Contents, check_count, even_spacing
@@ -26,7 +27,7 @@ class _Entry:
     """An array that has not been read yet."""
 
     shape: tuple[int, ...]
-    load: Callable[[], Any]
+    load: Callable[[], ArrayLike]
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -63,7 +64,7 @@ def read_npz(path: Path, variable: str | None) -> Contents:
     """A .npz file."""
     with zipfile.ZipFile(path) as archive:
 
-        def load(member: str) -> Any:
+        def load(member: str) -> ArrayLike:
             with archive.open(member) as file:
                 return np.lib.format.read_array(file, allow_pickle=False)
 
@@ -79,7 +80,7 @@ def read_mat(path: Path, variable: str | None) -> Contents:
     """A MATLAB file before version 7.3."""
     from scipy.io import loadmat, whosmat
 
-    def load(name: str) -> Any:
+    def load(name: str) -> ArrayLike:
         return loadmat(path, appendmat=False, variable_names=[name])[name]
 
     listing = whosmat(path, appendmat=False)
@@ -95,7 +96,7 @@ def read_hdf5(path: Path, variable: str | None, matlab: bool = False) -> Content
 
     entries: dict[str, _Entry] = {}
 
-    def visit(name: str, item: Any) -> None:
+    def visit(name: str, item: h5py.Group | h5py.Dataset | h5py.Datatype) -> None:
         for key, value in item.attrs.items():
             if np.asarray(value).dtype.kind in "fiu" and np.size(value) <= 3 and not key.startswith("MATLAB"):
                 entries.setdefault(key, _Entry(np.shape(value), partial(np.asarray, value)))
