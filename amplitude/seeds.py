@@ -13,6 +13,9 @@ def seed_field(model: Model, point: FixedPoint, points: int = 16) -> Field:
 
     Stripes give a 1D field, and the other families a 2D field on the hexagonal cell, with `points` to an edge.
     """
+    model.require_even()
+    if not (points >= 2 and float(points).is_integer()):
+        raise InputError(f"points must be a whole number from 2 up, not {points!r}")
     scale = model.critical_mean
     if scale == 0:
         raise InputError(f"{model} has no patterns: its uniform state is stable for every m")

@@ -73,23 +73,30 @@ class FixedPoint:
         return bool(self.eigenvalues[0] > 1e-12)
 
 
+def _three(amplitudes: ArrayLike) -> Array:
+    x = np.asarray(amplitudes, dtype=float)
+    if x.shape != (3,):
+        raise InputError(f"the theory has three amplitudes (a, b, c), not an array of shape {x.shape}")
+    return x
+
+
 def lyapunov(amplitudes: ArrayLike, beta: float) -> float:
     """V(a, b, c)."""
-    x = np.asarray(amplitudes, dtype=float)
+    x = _three(amplitudes)
     power = x @ x
     return float(-3 * (1 - beta**2) * power + 6 * ROOT2 * beta * x.prod() + 1.5 * power**2 - 0.75 * sum(x**4))
 
 
 def velocity(amplitudes: ArrayLike, beta: float) -> Array:
     """The right-hand side of the amplitude ODE, −∇V."""
-    x = np.asarray(amplitudes, dtype=float)
+    x = _three(amplitudes)
     resonance = 6 * ROOT2 * beta * x[[1, 2, 0]] * x[[2, 0, 1]]
     return 6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - resonance
 
 
 def hessian(amplitudes: ArrayLike, beta: float) -> Array:
     """The Hessian of V, of shape (3, 3)."""
-    a, b, c = x = np.asarray(amplitudes, dtype=float)
+    a, b, c = x = _three(amplitudes)
     resonance = 6 * ROOT2 * beta * np.array([[0, c, b], [c, 0, a], [b, a, 0]])
     return resonance + 12 * np.outer(x, x) - np.diag(6 * (1 - beta**2 - x @ x) + 9 * x**2)
 

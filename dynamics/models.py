@@ -19,6 +19,7 @@ __all__ = ["Model", "OhtaKawasaki", "PhaseFieldCrystal", "horner"]
 
 COMPLEX_STEP = 1e-30
 CURVATURE_STEP = 1e-5
+ROUNDING = 1e-14  # a coefficient below this share of the largest counts as 0
 
 #: What a symbol takes and returns: a float, a real array or a complex array.
 Wavenumbers = TypeVar("Wavenumbers", float, Array, Spectrum)
@@ -32,6 +33,13 @@ def horner(coefficients: Array, x: Array) -> Array:
         if coefficient:
             result += coefficient
     return result
+
+
+def _in_powers(polynomial: Polynomial) -> Polynomial:
+    """The same polynomial with coefficients of powers of u. Those from `Polynomial.fit` are of a scaled variable."""
+    if isinstance(polynomial, Polynomial) and polynomial.mapparms() == (0, 1):
+        return polynomial
+    return polynomial.convert(kind=Polynomial)
 
 
 class Model(ABC):
@@ -61,6 +69,24 @@ class Model(ABC):
     def parameters(self) -> dict[str, float]:
         """The numbers that define the model, by name. By default they are the fields of a dataclass."""
         return asdict(self) if is_dataclass(self) else {}
+
+    def require_even(self) -> None:
+        """Refuse a potential with odd terms of degree 3 or more.
+
+        A linear term only adds a constant to the energy at a fixed mean, so it is allowed.
+
+        Raises
+        ------
+        InputError
+            If the potential has such a term.
+        """
+        sizes = abs(_in_powers(self.potential).coef.astype(float))
+        odd = [degree for degree in range(3, len(sizes), 2) if sizes[degree] > ROUNDING * sizes[2:].max()]
+        if odd:
+            raise InputError(
+                f"the potential of {self} must be even, because patterns rely on the symmetry u → −u; "
+                f"it has a term of degree {odd[0]}"
+            )
 
     def __repr__(self) -> str:
         return type(self).__name__
@@ -106,7 +132,7 @@ class Model(ABC):
 
         Its average is avg W(u) − W(m), without the cancellation that ruins that difference for weak patterns.
         """
-        w = self.potential.coef.tolist()
+        w = _in_powers(self.potential).coef.tolist()
         taylor = [
             sum(math.comb(n, j) * w[n] * m ** (n - j) for n in range(j, len(w))) if j >= 2 else 0.0
             for j in range(len(w))
@@ -116,7 +142,7 @@ class Model(ABC):
     @cached_property
     def uniform_polynomial(self) -> Polynomial:
         """The energy of u = m, as a polynomial in m."""
-        return self.potential + Polynomial([0, 0, (self.mean_symbol or 0.0) / 2])
+        return _in_powers(self.potential) + Polynomial([0, 0, (self.mean_symbol or 0.0) / 2])
 
     def uniform_energy(self, m: float) -> float:
         """The energy of u = m."""

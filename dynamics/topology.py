@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from dynamics.errors import InputError
 from dynamics.fields import Field
 
 __all__ = ["Topology", "minority", "topology"]
@@ -16,10 +17,8 @@ class Topology:
     """Of the minority domain in one box. In 3D, its surface has twice its Euler characteristic."""
 
     euler: int
-    #: The number of connected pieces of the domain, and of the rest of the box.
     components: int
     matrix_components: int
-    #: The number of independent directions in which a piece runs on for ever: 0 for spheres, 3 for a network.
     spans: int
 
 
@@ -31,6 +30,8 @@ def minority(field: Field, level: float | None = None) -> tuple[float, int]:
 
 def topology(field: Field, level: float | None = None) -> Topology:
     """The topology of the smaller side of a level. The grid must resolve the necks of that domain."""
+    if level is not None and not np.isfinite(level):
+        raise InputError(f"the level must be finite, not {level}")
     level, sign = minority(field, level)
     inside = sign * (field.values - level) > 0
     euler = 0

@@ -8,6 +8,7 @@ from bifur.commands.folders import add_output_options, check_same_settings, outp
 from bifur.commands.progress import progress_line
 from bifur.commands.shell import Parser, finite, guarded, present, whole
 from bifur.version import __version__
+from dynamics import InputError
 
 __all__ = [
     "add_output_options",
@@ -36,6 +37,8 @@ def run_command(name: str, arguments: Sequence[str] | None = None, program: str 
     """Run one command, and return its exit status."""
 
     def call() -> int:
+        if name not in COMMANDS:
+            raise InputError(f"unknown command {name!r}; the known ones are {', '.join(COMMANDS)}")
         command = importlib.import_module(COMMANDS[name][0])
         parser = Parser(prog=program or f"bifur {name}", description=command.__doc__)
         command.configure(parser)

@@ -10,7 +10,7 @@ import numpy as np
 from bifur.report.isosurface import draw_isosurface
 from bifur.report.pictures import draw_field, draw_spectrum, image_of
 from bifur.report.style import literal, paper_figure, phase_colour
-from dynamics import Field, Model
+from dynamics import Field, InputError, Model
 from dynamics.anneal import AnnealResult, Record
 from dynamics.atomic import PathLike, atomic_path
 from dynamics.transforms import Array
@@ -89,6 +89,8 @@ class Movie:
         """Write a GIF, dark where u is high, on the grey scale of the later frames."""
         from PIL import Image, ImageDraw, ImageOps
 
+        if not self._frames:
+            raise InputError("the movie has no frames; add one before saving it")
         late = np.array([values for _, values in self._frames[len(self._frames) // 2 :]])
         images = []
         for caption, values in self._frames:

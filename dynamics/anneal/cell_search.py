@@ -12,7 +12,7 @@ from dynamics.anneal.minimisers import descend_in_box
 from dynamics.anneal.run import Run
 from dynamics.anneal.windows import critical_cell, lattice_window, patch, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
-from dynamics.errors import ConvergenceError
+from dynamics.errors import ConvergenceError, InputError
 from dynamics.fields import Field
 from dynamics.lattices import Modes
 
@@ -46,6 +46,11 @@ class SearchCells:
     large_cells: int = 100
     name: str = "cells"
     critical_cells: int = 48
+
+    def __post_init__(self) -> None:
+        for name in ("windows", "patches", "random_cells", "large_cells", "critical_cells"):
+            if (count := getattr(self, name)) < 0:
+                raise InputError(f"{name} must be at least 0, not {count}")
 
     def __call__(self, run: Run) -> Iterator[Field]:
         model = run.model

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynamics.anneal.minimisers import steady_level
+from dynamics.anneal.resuming import check_same_run
 from dynamics.anneal.run import Record, Run, Stage
 from dynamics.anneal.schedules import default_length, fast_schedule
 from dynamics.anneal.starts import BandNoise, WhiteNoise
@@ -81,8 +82,11 @@ def anneal(
     arguments, as `progress` saw it, to go on from.
     """
     box = start if isinstance(start, Field) else empty_box(model, start)
-    run = resume or Run(model, box, np.random.default_rng(seed))
-    return finish(run, _stages_for(box, schedule), classifier, progress)
+    stages = _stages_for(box, schedule)
+    if resume is not None:
+        check_same_run(resume, model, box, stages)
+    run = resume or Run(model, box, np.random.default_rng(seed), start=box)
+    return finish(run, stages, classifier, progress)
 
 
 def _stages_for(box: Field, schedule: Sequence[Stage] | None) -> Sequence[Stage]:

@@ -1,5 +1,6 @@
 """Stages that step in time, as in section 4 of Choksi, Maras and Williams (2011)."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from dynamics.anneal.run import Run
+from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.peaks import dominant_wavenumber
 from dynamics.steppers import ETDRK4, Eyre, default_step
@@ -22,6 +24,11 @@ MOST_RECORDS = 200  # in one stage
 def spectral_weight(k: Array, dominant: float, rho: float) -> Array:
     """w(k; k*), which spares k* and its next two harmonics and damps the rest by 1 − ρ."""
     return 1 - rho + rho * np.sum([np.exp(-5 * (n - k / dominant) ** 2) for n in (1, 2, 3)], axis=0)
+
+
+def _check_until(until: float) -> None:
+    if not 0 <= until < math.inf:
+        raise InputError(f"until must be a finite time from 0 up, not {until}")
 
 
 def _mean(run: Run) -> float:
@@ -48,6 +55,15 @@ class Flow:
     noise: float = 0.0
     dt: float | None = None
     name: str = "flow"
+
+    def __post_init__(self) -> None:
+        _check_until(self.until)
+        if self.dt is not None and not self.dt > 0:
+            raise InputError(f"dt must be positive, or None for the default step, not {self.dt}")
+        if not 0 <= self.rho <= 1:
+            raise InputError(f"rho must be from 0 to 1, not {self.rho}")
+        if not 0 <= self.noise < math.inf:
+            raise InputError(f"the noise must be a finite number from 0 up, not {self.noise}")
 
     def __call__(self, run: Run) -> Iterator[Field]:
         forcing = self._forcing(run) if self.rho or self.noise else None
@@ -82,6 +98,9 @@ class GradientStable:
 
     until: float
     name: str = "gradient-stable"
+
+    def __post_init__(self) -> None:
+        _check_until(self.until)
 
     def __call__(self, run: Run) -> Iterator[Field]:
         stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), adaptive=True, mean=_mean(run))

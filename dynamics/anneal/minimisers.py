@@ -10,6 +10,7 @@ from dynamics.anneal.run import Run
 from dynamics.cells.box import box_cell
 from dynamics.cells.descent import descent_steps
 from dynamics.cells.relaxing import is_flat
+from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.models import Model
 
@@ -45,6 +46,12 @@ class Descend:
     iterations: int = 300
     interval: int = 20
     name: str = "descent"
+
+    def __post_init__(self) -> None:
+        if self.iterations < 0 or self.interval < 1:
+            raise InputError(
+                f"iterations must be at least 0 and interval at least 1, not {self.iterations} and {self.interval}"
+            )
 
     def __call__(self, run: Run) -> Iterator[Field]:
         if "done" not in run.notes:

@@ -27,18 +27,15 @@ class Run:
     """Everything that a run remembers, so that it can go on from any record."""
 
     model: Model
-    #: The field in the box.
     box: Field
     rng: np.random.Generator
     time: float = 0.0
-    #: The lowest field that the box has held.
     lowest: Field | None = None
-    #: The lowest relaxed cell.
     cell: Field | None = None
-    #: The number of the stage in hand, and the numbers that this stage keeps between its records.
     stage: int = 0
     notes: dict[str, float] = field(default_factory=dict)
     history: list[Record] = field(default_factory=list)
+    start: Field | None = None
 
     def record(self, stage: str, shown: Field) -> None:
         """Add a field to the history."""

@@ -149,8 +149,19 @@ def _as_u(values: Array, quantity: str | None, mean: float | None) -> Array:
     return 2 * values - 1 if quantity == "fraction" else values
 
 
+def _is_oblique(cell: Array, dim: int) -> bool:
+    if cell.shape != (dim, dim):
+        return False
+    products = cell @ cell.T
+    return bool(abs(np.triu(products, 1)).max() > SAME * products.max())
+
+
 def _boxed(values: Array, lengths: ArrayLike | None, contents: Contents) -> Field:
     if lengths is not None:
+        if contents.cell is not None and _is_oblique(contents.cell, values.ndim):
+            raise InputError(
+                "its cell is oblique, and lengths would make it a rectangle; leave out --length (lengths=)"
+            )
         return Field(values, lengths)
     if contents.cell is not None:
         return Field(values, cell=np.atleast_2d(contents.cell))

@@ -155,7 +155,11 @@ def _interpreted(table: Array, header: list[str], variable: str | None) -> Conte
             raise InputError(f"choose one of its columns of values ({columns}) with --variable (variable=)")
         return _gridded(table[:, named], table[:, others[0]])
     # No matrix of values is this narrow and this long.
-    if 2 <= table.shape[1] <= 4 and len(table) > 2 * table.shape[1]:
+    in_columns = 2 <= table.shape[1] <= 4 and len(table) > 2 * table.shape[1]
+    asks_for_last = in_columns and header[-1:] == [variable]
+    if variable is not None and len(header) > 1 and not asks_for_last:
+        raise InputError(f"its column {variable!r} can be chosen only beside columns of coordinates named x, y or z")
+    if in_columns:
         return _gridded(table[:, :-1], table[:, -1])
     return Contents(np.squeeze(table))
 

@@ -78,6 +78,8 @@ def evolve(
     valid_step = isinstance(dt, Real) and 0 < float(dt) < math.inf
     if not (valid_time and valid_step):
         raise InputError(f"time must be at least 0 and dt positive, both finite, not {time!r} and {dt!r}")
+    if not tail_tolerance >= 0:
+        raise InputError(f"tail_tolerance must be at least 0, not {tail_tolerance!r}")
     if not adaptive and time / dt > MAX_STEPS:
         raise InputError(f"time/dt = {time / dt:.3g} is past the limit of {MAX_STEPS:.0e} steps")
     stepper = Eyre(model, field, dt, adaptive) if method == "eyre" else ETDRK4(model, field, dt)
