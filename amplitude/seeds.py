@@ -9,9 +9,35 @@ __all__ = ["seed_field"]
 
 
 def seed_field(model: Model, point: FixedPoint, points: int = 16) -> Field:
-    """The leading-order field of a fixed point, on one period at the critical wavenumber.
+    """Make the leading-order field of a fixed point, on one period at the critical wavenumber.
 
-    Stripes give a 1D field, and the other families a 2D field on the hexagonal cell, with `points` to an edge.
+    Parameters
+    ----------
+    model : Model
+        The energy. Its potential must be even.
+    point : FixedPoint
+        The fixed point, as from `fixed_points`.
+    points : int, optional
+        The grid points to an edge.
+
+    Returns
+    -------
+    Field
+        A field of mean β m*: in 1D for stripes, and in 2D on the hexagonal cell for the other families.
+
+    Raises
+    ------
+    InputError
+        If the potential has odd terms of degree 3 or more, if the uniform state is stable for every m, or unless
+        `points` is a whole number from 2 up.
+
+    Examples
+    --------
+    >>> from amplitude import fixed_points, seed_field
+    >>> from dynamics import OhtaKawasaki
+    >>> stripes = next(point for point in fixed_points(0.3) if point.family == "stripes")
+    >>> seed_field(OhtaKawasaki(3), stripes)
+    <Field of shape (16,), lengths (3.6276), mean 0.1>
     """
     model.require_even()
     if not (points >= 2 and float(points).is_integer()):

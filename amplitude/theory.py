@@ -40,7 +40,14 @@ THRESHOLDS = {
 
 
 class Family(StrEnum):
-    """The five families of fixed points. Triangles are fixed points at β = 0 only."""
+    """The five families of fixed points. Triangles are fixed points at β = 0 only.
+
+    Examples
+    --------
+    >>> from amplitude import Family
+    >>> [str(family) for family in Family]
+    ['uniform', 'stripes', 'triangles', 'spots', 'mixed']
+    """
 
     UNIFORM = "uniform"
     STRIPES = "stripes"
@@ -51,7 +58,24 @@ class Family(StrEnum):
 
 @dataclass(frozen=True)
 class FixedPoint:
-    """One fixed point. Its images under translation and rotation are not listed."""
+    """One fixed point of the amplitude ODE. Its images under translation and rotation are not listed.
+
+    Attributes
+    ----------
+    family : Family
+        Its kind of pattern.
+    beta : float
+        β = m/m*.
+    amplitudes : tuple of three floats
+        (a, b, c), the amplitudes of the three modes.
+
+    Examples
+    --------
+    >>> from amplitude import fixed_points
+    >>> stripes = fixed_points(0.0)[1]
+    >>> print(stripes.family, round(stripes.lyapunov, 6), stripes.stable)
+    stripes -3.0 True
+    """
 
     family: Family
     beta: float
@@ -81,28 +105,124 @@ def _three(amplitudes: ArrayLike) -> Array:
 
 
 def lyapunov(amplitudes: ArrayLike, beta: float) -> float:
-    """V(a, b, c)."""
+    """The Lyapunov function V of the amplitude ODE. Near onset, E − E_uniform = m*⁴ V/2.
+
+    Parameters
+    ----------
+    amplitudes : array_like, shape (3,)
+        (a, b, c), the amplitudes of the three modes.
+    beta : float
+        β = m/m*.
+
+    Returns
+    -------
+    float
+        V(a, b, c).
+
+    Raises
+    ------
+    InputError
+        Unless there are three amplitudes.
+
+    Examples
+    --------
+    >>> from amplitude import lyapunov
+    >>> lyapunov([1, 0, 0], beta=0.0)
+    -2.25
+    """
     x = _three(amplitudes)
     power = x @ x
     return float(-3 * (1 - beta**2) * power + 6 * ROOT2 * beta * x.prod() + 1.5 * power**2 - 0.75 * sum(x**4))
 
 
 def velocity(amplitudes: ArrayLike, beta: float) -> Array:
-    """The right-hand side of the amplitude ODE, −∇V."""
+    """The right-hand side of the amplitude ODE, −∇V.
+
+    Parameters
+    ----------
+    amplitudes : array_like, shape (3,)
+        (a, b, c), the amplitudes of the three modes.
+    beta : float
+        β = m/m*.
+
+    Returns
+    -------
+    ndarray, shape (3,)
+        d(a, b, c)/dτ, with τ = m*² t.
+
+    Raises
+    ------
+    InputError
+        Unless there are three amplitudes.
+
+    Examples
+    --------
+    >>> from amplitude import velocity
+    >>> velocity([1, 0, 0], beta=0.0).tolist()
+    [3.0, 0.0, 0.0]
+    """
     x = _three(amplitudes)
     resonance = 6 * ROOT2 * beta * x[[1, 2, 0]] * x[[2, 0, 1]]
     return 6 * (1 - beta**2 - x @ x) * x + 3 * x**3 - resonance
 
 
 def hessian(amplitudes: ArrayLike, beta: float) -> Array:
-    """The Hessian of V, of shape (3, 3)."""
+    """The Hessian of the Lyapunov function V.
+
+    Parameters
+    ----------
+    amplitudes : array_like, shape (3,)
+        (a, b, c), the amplitudes of the three modes.
+    beta : float
+        β = m/m*.
+
+    Returns
+    -------
+    ndarray, shape (3, 3)
+        The second derivatives of V in a, b and c.
+
+    Raises
+    ------
+    InputError
+        Unless there are three amplitudes.
+
+    Examples
+    --------
+    The uniform state is unstable for |β| < 1.
+
+    >>> from amplitude import hessian
+    >>> hessian([0, 0, 0], beta=0.5).diagonal().tolist()
+    [-4.5, -4.5, -4.5]
+    """
     a, b, c = x = _three(amplitudes)
     resonance = 6 * ROOT2 * beta * np.array([[0, c, b], [c, 0, a], [b, a, 0]])
     return resonance + 12 * np.outer(x, x) - np.diag(6 * (1 - beta**2 - x @ x) + 9 * x**2)
 
 
 def fixed_points(beta: float) -> list[FixedPoint]:
-    """The fixed points that exist at β. Of the two kinds of spots, the lower comes first."""
+    """List the fixed points of the amplitude ODE.
+
+    Parameters
+    ----------
+    beta : float
+        β = m/m*.
+
+    Returns
+    -------
+    list of FixedPoint
+        Those that exist at β, in the order of `Family`. Of the two kinds of spots, the lower comes first.
+
+    Raises
+    ------
+    InputError
+        Unless `beta` is a number of size at most 1e6.
+
+    Examples
+    --------
+    >>> from amplitude import fixed_points
+    >>> [str(point.family) for point in fixed_points(0.3) if point.stable]
+    ['stripes', 'spots']
+    """
     if not abs(beta) <= MAX_BETA:
         raise InputError(f"beta must be a number of size at most {MAX_BETA:g}, not {beta}")
     found = [(Family.UNIFORM, (0.0, 0.0, 0.0))]
@@ -120,7 +240,37 @@ def fixed_points(beta: float) -> list[FixedPoint]:
 
 
 def integrate(amplitudes: ArrayLike, beta: float, times: ArrayLike) -> Array:
-    """The solution from `amplitudes` at τ = 0, at growing `times`. It has shape (len(times), 3)."""
+    """Solve the amplitude ODE.
+
+    Parameters
+    ----------
+    amplitudes : array_like, shape (3,)
+        (a, b, c) at τ = 0.
+    beta : float
+        β = m/m*.
+    times : array_like, shape (n,)
+        Growing values of τ = m*² t, from 0 or later to a positive, finite end.
+
+    Returns
+    -------
+    ndarray, shape (n, 3)
+        The amplitudes at each time.
+
+    Raises
+    ------
+    InputError
+        Unless there are three finite amplitudes, a finite `beta`, and such times.
+    ConvergenceError
+        If the integrator fails.
+
+    Examples
+    --------
+    A weak wave grows into stripes, of amplitude √2 at β = 0.
+
+    >>> from amplitude import integrate
+    >>> integrate([0.1, 0, 0], 0.0, times=[0, 5])[:, 0].round(6).tolist()
+    [0.1, 1.414214]
+    """
     from scipy.integrate import solve_ivp
 
     start, at = np.array(amplitudes, dtype=float), np.atleast_1d(np.asarray(times, dtype=float))

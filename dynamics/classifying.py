@@ -24,11 +24,29 @@ CUBIC_SHELLS = {Phase.BCC: (1, 1, 0), Phase.FCC: (1, 1, 1), Phase.GYROID: (2, 1,
 
 
 def classify(field: Field) -> Phase:
-    """The phase of a field, at any rotation, shift or sign of m. It need not be periodic in its box.
+    """Name the phase of a field, at any rotation, shift or sign of m.
 
-    `mixed` is a lattice that is neither hexagonal nor square with equal leading modes. A field that no
-    lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`, and so is a lattice in
-    three dimensions other than bcc, fcc and the gyroid. `topology` describes those further.
+    Parameters
+    ----------
+    field : Field
+        The field. It need not be periodic in its box.
+
+    Returns
+    -------
+    Phase
+        `mixed` is a lattice that is neither hexagonal nor square with equal leading modes. A field that no
+        lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`, and so is a lattice in
+        three dimensions other than bcc, fcc and the gyroid. `topology` describes those further.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, classify
+    >>> x, y = 2 * np.pi * np.indices((32, 32)) / 32
+    >>> print(classify(Field(np.cos(3 * x + y), 10.0)))
+    stripes
+    >>> print(classify(Field(np.cos(3 * x) + np.cos(3 * y), 10.0)))
+    squares
     """
     if field.values.std() < FLAT:
         return Phase.UNIFORM
@@ -124,7 +142,27 @@ def _planar_phase(peaks: Peaks, basis: Array) -> Phase:
 
 
 def classify_by_angles(field: Field) -> Phase:
-    """The classifier of Choksi, Maras and Williams (2011): count the peaks of the spectrum around |k| = k*."""
+    """Name the phase as Choksi, Maras and Williams (2011) do: count the peaks of the spectrum around |k| = k*.
+
+    Parameters
+    ----------
+    field : Field
+        The field, whose strongest mode gives k*. One that is not 2D is passed on to `classify`.
+
+    Returns
+    -------
+    Phase
+        In 2D, `stripes` for one pair of peaks, `spots` for three, and otherwise `uniform` or `irregular`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, classify_by_angles
+    >>> x, y = 2 * np.pi * np.indices((32, 32)) / 32
+    >>> hexagonal = np.cos(4 * x) + np.cos(2 * x + 4 * y) + np.cos(2 * x - 4 * y)
+    >>> print(classify_by_angles(Field(hexagonal, (10.0, 11.5))))
+    spots
+    """
     if field.dim != 2:
         return classify(field)
     if field.values.std() < FLAT:

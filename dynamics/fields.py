@@ -19,12 +19,31 @@ class Field:
 
     Parameters
     ----------
-    values : array of shape (nx,), (nx, ny) or (nx, ny, nz)
+    values : array_like, shape (nx,), (nx, ny) or (nx, ny, nz)
         u at the grid points. The first point is the origin, and the periodic edge is not repeated.
-    lengths : float or one float for each axis
-        The sides of a rectangular box.
-    cell : array of shape (dim, dim)
+    lengths : float or sequence of float, optional
+        The sides of a rectangular box: one for all axes, or one for each.
+    cell : array_like, shape (dim, dim), optional
         Instead of `lengths`, the edges of an oblique cell, as rows.
+
+    Attributes
+    ----------
+    values : ndarray
+        A read-only copy of the values.
+    cell : ndarray, shape (dim, dim)
+        The edges as rows, also for a rectangular box.
+
+    Raises
+    ------
+    InputError
+        If the values are not real and finite, if their shape is unfit or too large, or unless exactly one of
+        `lengths` and `cell` gives a box of their dimension.
+
+    Examples
+    --------
+    >>> from dynamics import Field
+    >>> Field([[0.0, 1.0], [0.5, 0.5]], lengths=(2, 3))
+    <Field of shape (2, 2), lengths (2, 3), mean 0.5>
     """
 
     def __init__(self, values: ArrayLike, lengths: ArrayLike | None = None, *, cell: ArrayLike | None = None) -> None:
@@ -69,7 +88,24 @@ class Field:
         return spectrum
 
     def sample(self, points: ArrayLike) -> Array:
-        """u at `points`, of shape (..., dim), by periodic cubic splines."""
+        """Interpolate u by periodic cubic splines.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., dim)
+            Cartesian positions, inside the box or outside it.
+
+        Returns
+        -------
+        ndarray, shape (...)
+            u at each point.
+
+        Examples
+        --------
+        >>> from dynamics import Field
+        >>> Field([0.0, 1.0, 0.0, -1.0], 4.0).sample([[1.0], [7.0]]).round(6).tolist()
+        [1.0, -1.0]
+        """
         from scipy.ndimage import map_coordinates
 
         position = np.asarray(points, dtype=float) @ np.linalg.inv(self.cell) * self.shape

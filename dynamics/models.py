@@ -43,11 +43,36 @@ def _in_powers(polynomial: Polynomial) -> Polynomial:
 
 
 class Model(ABC):
-    """An energy per unit volume for periodic fields of fixed mean. A subclass needs `symbol` and `potential`."""
+    """An energy per unit volume for periodic fields of fixed mean, E = Σ S(k)|û|²/2 + avg W(u).
+
+    A subclass needs `symbol`, which is S, and `potential`, which is W.
+
+    Examples
+    --------
+    >>> from numpy.polynomial import Polynomial
+    >>> from dynamics import Model
+    >>> class Copolymer(Model):
+    ...     potential = Polynomial([1, 0, -1]) ** 2 / 4
+    ...     def symbol(self, k):
+    ...         return k**2 / 16 + 1 / k**2
+    >>> round(Copolymer().critical_wavenumber, 6), round(Copolymer().critical_mean, 6)
+    (2.0, 0.408248)
+    """
 
     @abstractmethod
     def symbol(self, k: Wavenumbers) -> Wavenumbers:
-        """S(|k|) for k ≠ 0. It is differentiated by a complex step, so it must accept complex arrays."""
+        """S(|k|), the weight of a wave in the quadratic part of the energy.
+
+        Parameters
+        ----------
+        k : float or ndarray
+            Wavenumbers other than 0. S is differentiated by a complex step, so it must accept complex arrays.
+
+        Returns
+        -------
+        float or ndarray
+            S at each wavenumber, of the same kind as `k`.
+        """
 
     @property
     @abstractmethod
@@ -108,29 +133,85 @@ class Model(ABC):
         return self.critical_mean or 1.0
 
     def neutral_mean(self, k: float) -> float:
-        """The m below which waves of wavenumber `k` grow out of the uniform state, or 0 if they never do."""
+        """The m below which waves of one wavenumber grow out of the uniform state.
+
+        Parameters
+        ----------
+        k : float
+            The wavenumber.
+
+        Returns
+        -------
+        float
+            That m, or 0 if they never grow.
+        """
         roots = (self.potential.deriv(2) + self.symbol(k)).roots().astype(complex)
         return float(max((root.real for root in roots if root.imag == 0), default=0.0))
 
     def symbol_slope(self, k: Array) -> Array:
-        """dS/d log k, exact to rounding."""
+        """dS/d log k, exact to rounding.
+
+        Parameters
+        ----------
+        k : ndarray
+            Positive wavenumbers.
+
+        Returns
+        -------
+        ndarray
+            The slope at each.
+        """
         return self.symbol(k * (1 + 1j * COMPLEX_STEP)).imag / COMPLEX_STEP
 
     def symbol_curvature(self, k: Array) -> Array:
-        """d²S/d(log k)², to about ten digits, which is plenty for a Jacobian."""
+        """d²S/d(log k)², to about ten digits, which is plenty for a Jacobian.
+
+        Parameters
+        ----------
+        k : ndarray
+            Positive wavenumbers.
+
+        Returns
+        -------
+        ndarray
+            The curvature at each.
+        """
         factor = math.exp(CURVATURE_STEP)
         return (self.symbol_slope(k * factor) - self.symbol_slope(k / factor)) / (2 * CURVATURE_STEP)
 
     def symbol_on(self, grid: Grid) -> Array:
-        """S on a half spectrum, with 0 for the mean."""
+        """S on a half spectrum.
+
+        Parameters
+        ----------
+        grid : Grid
+            The wave vectors, as in `Field.grid`.
+
+        Returns
+        -------
+        ndarray
+            S for each entry of `Field.spectrum`, with 0 for the mean.
+        """
         symbol = np.zeros_like(grid.wavenumbers)
         symbol.flat[1:] = self.symbol(grid.wavenumbers.ravel()[1:])
         return symbol
 
     def excess_potential(self, m: float, derivative: int = 0) -> Array:
-        """Coefficients in v of W(m + v) − W(m) − W′(m) v, or of one of its derivatives in v.
+        """The polynomial W(m + v) − W(m) − W′(m) v in v, or one of its derivatives in v.
 
         Its average is avg W(u) − W(m), without the cancellation that ruins that difference for weak patterns.
+
+        Parameters
+        ----------
+        m : float
+            The mean of u.
+        derivative : int, optional
+            How often to differentiate.
+
+        Returns
+        -------
+        ndarray
+            The coefficients, lowest power first.
         """
         w = _in_powers(self.potential).coef.tolist()
         taylor = [
@@ -145,25 +226,75 @@ class Model(ABC):
         return _in_powers(self.potential) + Polynomial([0, 0, (self.mean_symbol or 0.0) / 2])
 
     def uniform_energy(self, m: float) -> float:
-        """The energy of u = m."""
+        """The energy of u = m.
+
+        Parameters
+        ----------
+        m : float
+            The mean.
+
+        Returns
+        -------
+        float
+            E_uniform, per unit volume.
+        """
         return float(self.uniform_polynomial(m))
 
     def excess_energy(self, field: Field) -> float:
-        """E − E_uniform of a field, by collocation on its grid."""
+        """The energy of a field above the uniform state of its mean, by collocation on its grid.
+
+        Parameters
+        ----------
+        field : Field
+            The field.
+
+        Returns
+        -------
+        float
+            E − E_uniform, per unit volume.
+        """
         m = field.mean
         quadratic = np.vdot(self.symbol_on(field.grid), field.grid.power(field.spectrum)) / 2
         return float(quadratic + horner(self.excess_potential(m), field.values - m).mean())
 
     def energy(self, field: Field) -> float:
-        """The energy per unit volume of a field, by collocation on its grid."""
+        """The energy of a field, by collocation on its grid.
+
+        Parameters
+        ----------
+        field : Field
+            The field.
+
+        Returns
+        -------
+        float
+            E, per unit volume.
+        """
         return self.uniform_energy(field.mean) + self.excess_energy(field)
 
 
 @dataclass(frozen=True)
 class OhtaKawasaki(Model):
-    """E = avg(|∇u|²/(2γ²) + (1 − u²)²/4 + |(−Δ)^(−1/2)(u − m)|²/2).
+    """The model of diblock copolymers, E = avg(|∇u|²/(2γ²) + (1 − u²)²/4 + |(−Δ)^(−1/2)(u − m)|²/2).
 
     Its H⁻¹ gradient flow is u_t = −Δ²u/γ² + Δ(u³ − u) − (u − m).
+
+    Parameters
+    ----------
+    gamma : float
+        γ. The uniform state is unstable at small |m| if γ > 2, and interfaces sharpen as γ grows.
+
+    Raises
+    ------
+    InputError
+        Unless `gamma` is a positive, finite number.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> model = OhtaKawasaki(4)
+    >>> model.critical_wavenumber, round(model.critical_mean, 6), model.uniform_energy(0.0)
+    (2.0, 0.408248, 0.25)
     """
 
     gamma: float
@@ -191,7 +322,25 @@ class OhtaKawasaki(Model):
 
 @dataclass(frozen=True)
 class PhaseFieldCrystal(Model):
-    """E = avg(u (r + (1 + Δ)²) u/2 + u⁴/4). It has patterns for r < 0, and its phases can coexist."""
+    """The phase-field crystal, E = avg(u (r + (1 + Δ)²) u/2 + u⁴/4). Its phases can coexist.
+
+    Parameters
+    ----------
+    r : float
+        The least value of the symbol. There are patterns for r < 0.
+
+    Raises
+    ------
+    InputError
+        Unless `r` is a finite number.
+
+    Examples
+    --------
+    >>> from dynamics import PhaseFieldCrystal
+    >>> model = PhaseFieldCrystal(-0.12)
+    >>> model.critical_wavenumber, round(model.critical_mean, 6)
+    (1.0, 0.2)
+    """
 
     r: float
 

@@ -39,7 +39,29 @@ def dominant_wavenumber(field: Field) -> float:
 
 
 def radial_spectrum(field: Field) -> tuple[Array, Array]:
-    """Wavenumbers, and the variance in the shell about each."""
+    """The variance of a field, summed over shells of |k|.
+
+    Parameters
+    ----------
+    field : Field
+        The field. The shells are 2π/L wide, where L is its longest edge.
+
+    Returns
+    -------
+    wavenumbers : ndarray, shape (n,)
+        The middle of each shell, from 0 up.
+    variance : ndarray, shape (n,)
+        The variance in each shell.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, radial_spectrum
+    >>> x = 2 * np.pi * np.arange(16) / 16
+    >>> k, variance = radial_spectrum(Field(np.cos(3 * x), 2 * np.pi))
+    >>> float(k[variance.argmax()]), round(float(variance.max()), 6)
+    (3.0, 0.5)
+    """
     width = 2 * np.pi / max(field.lengths)
     power = np.bincount(
         np.rint(field.grid.wavenumbers.ravel() / width).astype(int), field.grid.power(field.spectrum).ravel()

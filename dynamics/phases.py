@@ -6,7 +6,14 @@ __all__ = ["Phase"]
 
 
 class Phase(StrEnum):
-    """A kind of pattern. A field with no lattice is `irregular`."""
+    """A kind of pattern. A field with no lattice is `irregular`.
+
+    Examples
+    --------
+    >>> from dynamics import Phase
+    >>> Phase.SPOTS == "spots"
+    True
+    """
 
     UNIFORM = "uniform"
     STRIPES = "stripes"

@@ -14,7 +14,29 @@ __all__ = ["Topology", "minority", "topology"]
 
 @dataclass(frozen=True)
 class Topology:
-    """Of the minority domain in one box. In 3D, its surface has twice its Euler characteristic."""
+    """The topology of the minority domain in one box, as `topology` finds it.
+
+    Attributes
+    ----------
+    euler : int
+        The Euler characteristic of the domain. In 3D, that of its surface is twice this.
+    components : int
+        The number of connected pieces of the domain.
+    matrix_components : int
+        The number of connected pieces of the rest of the box.
+    spans : int
+        The number of independent directions in which a piece runs on for ever: 0 for spheres, 3 for a network.
+
+    Examples
+    --------
+    Two stripes each run on in one direction, and cut the rest of the box in two.
+
+    >>> import numpy as np
+    >>> from dynamics import Field, topology
+    >>> x, _ = 2 * np.pi * np.indices((16, 16)) / 16
+    >>> topology(Field(np.cos(2 * x), 1.0), level=0.5)
+    Topology(euler=0, components=2, matrix_components=2, spans=1)
+    """
 
     euler: int
     components: int
@@ -29,7 +51,34 @@ def minority(field: Field, level: float | None = None) -> tuple[float, int]:
 
 
 def topology(field: Field, level: float | None = None) -> Topology:
-    """The topology of the smaller side of a level. The grid must resolve the necks of that domain."""
+    """Find the topology of the minority domain, which is the smaller side of a level of u.
+
+    Parameters
+    ----------
+    field : Field
+        The field. Its grid must resolve the necks of the domain.
+    level : float, optional
+        The value of u that bounds the domain. By default it is halfway between the extremes.
+
+    Returns
+    -------
+    Topology
+        The Euler characteristic and the connectivity of the domain in one periodic box.
+
+    Raises
+    ------
+    InputError
+        If `level` is not finite.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, topology
+    >>> x, y = 2 * np.pi * np.indices((16, 16)) / 16
+    >>> four_spots = Field(np.cos(2 * x) + np.cos(2 * y), 1.0)
+    >>> topology(four_spots, level=1.2)
+    Topology(euler=4, components=4, matrix_components=1, spans=0)
+    """
     if level is not None and not np.isfinite(level):
         raise InputError(f"the level must be finite, not {level}")
     level, sign = minority(field, level)

@@ -34,7 +34,35 @@ COMMANDS = {
 
 
 def run_command(name: str, arguments: Sequence[str] | None = None, program: str | None = None) -> int:
-    """Run one command, and return its exit status."""
+    """Run one command. An error that a user can cause is printed as one line on standard error.
+
+    Parameters
+    ----------
+    name : str
+        The command, such as "track".
+    arguments : sequence of str, optional
+        Its arguments. By default they are ``sys.argv[1:]``.
+    program : str, optional
+        What its help and messages call it. By default it is "bifur" and the name.
+
+    Returns
+    -------
+    int
+        The exit status: 0 if complete, 1 if failed, 2 for bad input, and 130 if interrupted.
+
+    Raises
+    ------
+    SystemExit
+        After ``--help``.
+
+    Examples
+    --------
+    >>> from bifur.commands import run_command
+    >>> from dynamics import Field, write_field
+    >>> write_field("field.npz", Field([0.0, 0.5, 0.0, 0.3], 3.0))
+    >>> run_command("convert", ["field.npz", "field.vtk"])
+    0
+    """
 
     def call() -> int:
         if name not in COMMANDS:
@@ -48,7 +76,33 @@ def run_command(name: str, arguments: Sequence[str] | None = None, program: str 
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The `bifur` command."""
+    """Run the `bifur` command. An error that a user can cause is printed as one line on standard error.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The name of a command, and then its arguments. By default they are ``sys.argv[1:]``.
+
+    Returns
+    -------
+    int
+        The exit status: 0 if complete, 1 if failed, 2 for bad input, and 130 if interrupted.
+
+    Raises
+    ------
+    SystemExit
+        After ``--help`` or ``--version``.
+
+    Examples
+    --------
+    >>> import sys
+    >>> from contextlib import redirect_stderr
+    >>> from bifur.commands import main
+    >>> with redirect_stderr(sys.stdout):
+    ...     main(["anneal", "--gamma", "3", "--m", "2"])
+    error: the mean must have |m| < 1, not --m 2
+    2
+    """
     arguments = sys.argv[1:] if arguments is None else arguments
     listing = "\n".join(f"  {name:<11}{summary}" for name, (_, summary) in COMMANDS.items())
     parser = Parser(

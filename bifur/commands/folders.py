@@ -22,7 +22,26 @@ class _TakenError(InputError):
 
 
 def add_output_options(parser: argparse.ArgumentParser, default: str, resumable: bool = False) -> None:
-    """`--out`, `--force` and `--json`, and perhaps `--resume`."""
+    """Add `--out`, `--force` and `--json`, which `output_folder` and `present` read.
+
+    Parameters
+    ----------
+    parser : argparse.ArgumentParser
+        The parser of a command.
+    default : str
+        What the help calls the default folder.
+    resumable : bool, optional
+        Whether to add `--resume` too, which excludes `--force`.
+
+    Examples
+    --------
+    >>> from argparse import ArgumentParser
+    >>> from bifur.commands import add_output_options
+    >>> parser = ArgumentParser()
+    >>> add_output_options(parser, "results")
+    >>> parser.parse_args(["--out", "here", "--json"])
+    Namespace(out='here', force=False, json=True)
+    """
     parser.add_argument("--out", metavar="DIR", help=f"folder for the results (default: a new one, {default})")
     either = parser.add_mutually_exclusive_group()
     if resumable:
@@ -35,9 +54,40 @@ def add_output_options(parser: argparse.ArgumentParser, default: str, resumable:
 def output_folder(
     options: argparse.Namespace, default: str, files: Sequence[str], checkpoint: str | None = None
 ) -> Iterator[Path]:
-    """Yield `--out`, or else the first free folder of `default`, `default`-run2 and so on.
+    """Make the folder that a command writes to, and hold it against other runs during the `with` block.
 
-    None of `files` may be there, unless with `--force`, or with `--resume` beside the `checkpoint`.
+    Parameters
+    ----------
+    options : argparse.Namespace
+        The parsed options of `add_output_options`.
+    default : str
+        The folder if there is no `--out`. If it is taken, the first free one of `default`-run2, `default`-run3
+        and so on is used, unless with `--force` or `--resume`.
+    files : sequence of str
+        The names of the results. None may be there, unless with `--force`, or with `--resume` beside the `checkpoint`.
+    checkpoint : str, optional
+        The name of the file that `--resume` goes on from.
+
+    Yields
+    ------
+    Path
+        The folder. A new one is removed again if it stays empty.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written to, or if one that the options chose holds results or is in use.
+
+    Examples
+    --------
+    >>> from argparse import Namespace
+    >>> from bifur.commands import output_folder
+    >>> for _ in range(2):
+    ...     with output_folder(Namespace(out=None, force=False), "results", ["table.csv"]) as folder:
+    ...         (folder / "table.csv").touch()
+    ...         print(folder)
+    results
+    results-run2
     """
     if options.out == "":
         raise InputError("--out is empty; name a folder")
@@ -70,7 +120,31 @@ def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[s
 
 
 def check_same_settings(before: Mapping[str, object], now: Mapping[str, object], folder: Path) -> None:
-    """Refuse to go on with a run under other settings."""
+    """Refuse to go on with a run under other settings.
+
+    Parameters
+    ----------
+    before : mapping
+        The settings of the stored run, by the name of the option, as they were read from JSON.
+    now : mapping
+        The present settings. Each is compared as JSON would store it, so a tuple equals a list.
+    folder : Path
+        The folder of the run, for the message.
+
+    Raises
+    ------
+    InputError
+        Naming the first option that differs.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from bifur.commands import check_same_settings
+    >>> check_same_settings({"gamma": 3.0}, {"gamma": 5.0}, Path("results"))
+    Traceback (most recent call last):
+        ...
+    dynamics.errors.InputError: results holds a run with --gamma 3.0, not 5.0; give the same settings, ...
+    """
     for name, value in json.loads(json.dumps(dict(now))).items():
         if before.get(name) != value:
             option = f"--{name.replace('_', '-')}"

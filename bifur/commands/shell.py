@@ -30,7 +30,29 @@ class Parser(argparse.ArgumentParser):
 
 
 def finite(text: str) -> float:
-    """An option that is a finite number."""
+    """Read an option that is a finite number. It is a `type` for argparse.
+
+    Parameters
+    ----------
+    text : str
+        The option's value, as typed.
+
+    Returns
+    -------
+    float
+        The number.
+
+    Raises
+    ------
+    argparse.ArgumentTypeError
+        If it is not a number, or not finite.
+
+    Examples
+    --------
+    >>> from bifur.commands import finite
+    >>> finite("-2.5e-1")
+    -0.25
+    """
     try:
         value = float(text)
     except ValueError:
@@ -48,7 +70,29 @@ def positive(text: str) -> float:
 
 
 def whole(text: str) -> int:
-    """An option that is a whole number from 0 up."""
+    """Read an option that is a whole number from 0 up. It is a `type` for argparse.
+
+    Parameters
+    ----------
+    text : str
+        The option's value, as typed.
+
+    Returns
+    -------
+    int
+        The number.
+
+    Raises
+    ------
+    argparse.ArgumentTypeError
+        Unless it is 1 to 18 digits.
+
+    Examples
+    --------
+    >>> from bifur.commands import whole
+    >>> whole("12")
+    12
+    """
     if not (text.isascii() and text.isdigit() and len(text) < 19):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 up, of at most 18 digits")
     return int(text)
@@ -80,7 +124,26 @@ def guarded(call: Callable[[], int]) -> int:
 def present(
     options: argparse.Namespace, blocks: Iterable[Table | str], data: Mapping[str, object] | None = None
 ) -> None:
-    """Show results. With `--json`, standard output gets `data` alone, and the text goes to standard error."""
+    """Show the results of a command.
+
+    Parameters
+    ----------
+    options : argparse.Namespace
+        The parsed options. With `--json`, standard output gets `data` alone, and the text goes to standard error.
+    blocks : iterable of Table or str
+        Tables and lines of text. A table without rows is left out.
+    data : mapping, optional
+        What `--json` prints, as one object. Its numbers must be finite.
+
+    Examples
+    --------
+    >>> from argparse import Namespace
+    >>> from bifur.commands import present
+    >>> present(Namespace(json=False), ["The energy is 0.25."], {"energy": 0.25})
+    The energy is 0.25.
+    >>> present(Namespace(json=True), [], {"energy": 0.25})
+    {"energy": 0.25}
+    """
     print_blocks(blocks, sys.stderr if options.json else sys.stdout)
     if options.json and data is not None:
         print(json.dumps(dict(data), allow_nan=False))

@@ -71,14 +71,40 @@ def draw_history(ax: "Axes", history: Sequence[Record], values: Sequence[float])
 
 
 class Movie:
-    """Collects frames. Past `MAX_FRAMES` it keeps every other one, so its memory is bounded."""
+    """Collects pictures of fields for a GIF. Past 200 frames it keeps every other one, so its memory is bounded.
+
+    Examples
+    --------
+    >>> from PIL import Image
+    >>> from bifur.report import Movie
+    >>> from dynamics import Field
+    >>> movie = Movie()
+    >>> for size in (0.5, 1.0):
+    ...     movie.add(f"size {size}", Field([0.0, size, 0.0, -size], 4.0))
+    >>> movie.save("growth.gif")
+    >>> with Image.open("growth.gif") as gif:
+    ...     gif.n_frames
+    2
+    """
 
     def __init__(self) -> None:
         self._frames: list[tuple[str, Array]] = []
         self._seen, self._stride = 0, 1
 
     def add(self, caption: str, field: Field, side: float | None = None, always: bool = False) -> None:
-        """Offer a frame."""
+        """Offer a frame. Once the movie has been thinned, offers are thinned at the same rate.
+
+        Parameters
+        ----------
+        caption : str
+            The text below the picture.
+        field : Field
+            The field. In 3D, its plane z = 0 is shown.
+        side : float, optional
+            The side of a square to repeat the field over. By default its own box is shown.
+        always : bool, optional
+            Whether to take the frame even if it is not its turn, as for the last one.
+        """
         if always or self._seen % self._stride == 0:
             self._frames.append((caption, image_of(field, side)[::-1].astype(np.float32)))
         self._seen += 1
@@ -86,7 +112,18 @@ class Movie:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
     def save(self, path: PathLike) -> None:
-        """Write a GIF, dark where u is high, on the grey scale of the later frames."""
+        """Write a GIF, dark where u is high, on the grey scale of the later frames.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, whose name ends in .gif.
+
+        Raises
+        ------
+        InputError
+            If there are no frames.
+        """
         from PIL import Image, ImageDraw, ImageOps
 
         if not self._frames:

@@ -27,7 +27,31 @@ def image_of(field: Field, side: float | None = None) -> Array:
 
 
 def draw_field(ax: "Axes", field: Field, side: float | None = None) -> "AxesImage":
-    """Draw `image_of` the field in grey, dark where u is high."""
+    """Draw a field in grey, dark where u is high.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        Where to draw.
+    field : Field
+        The field. In 3D, its plane z = 0 is shown.
+    side : float, optional
+        The side of a square to repeat the field over. By default its own box is shown.
+
+    Returns
+    -------
+    matplotlib.image.AxesImage
+        The image, as for a colour bar.
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> from bifur.report import draw_field
+    >>> from dynamics import Field
+    >>> image = draw_field(Figure().subplots(), Field([[0.0, 1.0], [1.0, 0.0]], (2, 3)))
+    >>> [float(edge) for edge in image.get_extent()]
+    [0.0, 2.0, 0.0, 3.0]
+    """
     (width, height), values = _extent(field, side), image_of(field, side)
     # A flat field would show its rounding errors as a pattern.
     middle, half = (values.max() + values.min()) / 2, max(np.ptp(values) / 2, 1e-6)

@@ -10,7 +10,28 @@ __all__ = ["Table", "print_blocks", "printable"]
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text under a title."""
+    """Rows of text under a title, as `bifur.commands.present` shows them.
+
+    Parameters
+    ----------
+    title : str
+        The line above the table.
+    header : sequence of str
+        The name of each column.
+    rows : sequence of sequences of str
+        The cells, already formatted.
+
+    Examples
+    --------
+    >>> from argparse import Namespace
+    >>> from bifur.commands import present
+    >>> from bifur.report import Table
+    >>> present(Namespace(json=False), [Table("Energies", ["phase", "E"], [["uniform", "0.25"]])])
+    <BLANKLINE>
+    Energies
+     phase    E
+     uniform  0.25
+    """
 
     title: str
     header: Sequence[str]

@@ -32,12 +32,40 @@ FINAL_TAIL = 3e-6
 
 @dataclass(frozen=True)
 class SearchCells:
-    """Relax field and cell, roughly, for many guesses, and keep the lowest as the run's cell.
+    """A stage that relaxes field and cell, roughly, for many guesses, and keeps the lowest as the run's cell.
 
-    The guesses are `windows` of the box with the lattice of their strongest waves, `patches` of the box,
-    and `random_cells`. Lattices take every rank in turn. Space has far more kinds of cell, so it gets three
-    times as many random ones, and then `large_cells`, which have room for a network. About one in thirty of
-    those finds the gyroid where that is lowest. Near onset, `critical_cells` come last.
+    The lattices of the guesses take every rank in turn, so that stripes are tried in a 2D box too.
+
+    Parameters
+    ----------
+    windows : int, optional
+        The number of guesses that are a window of the box, with the lattice of its strongest waves.
+    patches : int, optional
+        The number that are a patch of the box.
+    random_cells : int, optional
+        The number that are random. Space has far more kinds of cell, so it gets three times as many.
+    large_cells : int, optional
+        The number of large random cells that follow in 3D, which have room for a network. About one in thirty
+        finds the gyroid where that is lowest.
+    name : str, optional
+        What the history calls the stage.
+    critical_cells : int, optional
+        The number of cells with waves of exactly the critical length, which come last, and only near onset.
+
+    Raises
+    ------
+    InputError
+        If a number is negative.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import SearchCells, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> search = SearchCells(windows=0, patches=0, random_cells=3)
+    >>> result = anneal(model, empty_box(model, 0.1, dim=1), [search])
+    >>> len(result.history), result.energy < result.box_energy
+    (3, True)
     """
 
     windows: int = 8
@@ -90,7 +118,24 @@ class SearchCells:
 
 @dataclass(frozen=True)
 class RefineCell:
-    """Resolve the run's cell fully, and relax it until it is steady."""
+    """A stage that resolves the run's cell fully, and relaxes it until it is steady.
+
+    It does nothing unless an earlier stage, such as `SearchCells`, has found a cell that is not uniform.
+
+    Parameters
+    ----------
+    name : str, optional
+        What the history calls the stage.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import RefineCell, SearchCells, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> box, search = empty_box(model, 0.1, dim=1), SearchCells(0, 0, 2)
+    >>> anneal(model, box, [search]).converged, anneal(model, box, [search, RefineCell()]).converged
+    (False, True)
+    """
 
     name: str = "refinement"
 

@@ -28,9 +28,35 @@ Observer = Callable[[Run], None]
 
 @dataclasses.dataclass(frozen=True)
 class AnnealResult:
-    """The end of a run. `field` is its relaxed cell if it has one, and otherwise the lowest field of its box.
+    """The end of a run of `anneal`.
 
-    `residual` is the root mean square of u_t in `field`. Unless that has `converged`, `energy` is only an upper bound.
+    Attributes
+    ----------
+    pattern : Phase
+        What the classifier calls `field`.
+    energy : float
+        The energy of `field`. Unless that has `converged`, it is only an upper bound.
+    box_energy : float
+        The energy of `box`.
+    residual : float
+        The root mean square of u_t in `field`.
+    converged : bool
+        Whether `field` is steady.
+    field : Field
+        The run's relaxed cell, if it has one that is as low as the box, and otherwise `box`.
+    box : Field
+        The lowest field that the box has held.
+    history : list of Record
+        The records of all stages, in order.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> result = anneal(model, empty_box(model, 0.1, dim=1, lengths=10))
+    >>> result.energy < result.box_energy, round(result.field.lengths[0], 1), result.box.lengths
+    (True, 3.7, (10.0,))
     """
 
     pattern: Phase
@@ -46,7 +72,39 @@ class AnnealResult:
 def empty_box(
     model: Model, m: float, dim: int = 2, lengths: ArrayLike | None = None, points: ArrayLike | None = None
 ) -> Field:
-    """The uniform state in a box. `lengths` and `points` are one number, or one for each axis."""
+    """Make the uniform state in a box, as a start for `anneal`.
+
+    Parameters
+    ----------
+    model : Model
+        The energy, which sets the default box and grid.
+    m : float
+        The mean, with |m| < 1.
+    dim : {1, 2, 3}, optional
+        The dimension of space.
+    lengths : float or sequence of float, optional
+        The sides: one for all axes, or one for each. By default they are 12π (2/k_c²)^(1/3), with k_c the model's
+        critical wavenumber, and half that in 3D.
+    points : int or sequence of int, optional
+        The grid points: one number for all axes, or one for each. By default they resolve the model's interfaces.
+
+    Returns
+    -------
+    Field
+        u = m.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or the grid is too coarse for the model or too large.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import empty_box
+    >>> empty_box(OhtaKawasaki(3), 0.25, lengths=12, points=32)
+    <Field of shape (32, 32), lengths (12, 12), mean 0.25>
+    """
     if not abs(m) < 1:
         raise InputError(f"the mean must have |m| < 1, not m = {m}")
     if dim not in (1, 2, 3):
@@ -75,11 +133,49 @@ def anneal(
     progress: Observer | None = None,
     resume: Run | None = None,
 ) -> AnnealResult:
-    """Run a schedule, by default the fast one. The same seed gives the same run.
+    """Anneal towards the ground state, by running the stages of a schedule.
 
-    `start` is the mean m, for the default 2D box, or a field. A uniform field, as from `empty_box`, only sets
-    the box. Any other is used in place of the schedule's random data. `resume` is a run with the same
-    arguments, as `progress` saw it, to go on from.
+    Parameters
+    ----------
+    model : Model
+        The energy.
+    start : float or Field
+        The mean m, for the default 2D box, or a field. A uniform field, as from `empty_box`, only sets the box.
+        Any other is used in place of the schedule's random data.
+    schedule : sequence of Stage, optional
+        By default `fast_schedule()`.
+    seed : int, optional
+        Of the random numbers. The same seed gives the same run. A resumed run keeps its own generator.
+    classifier : callable, optional
+        ``classifier(field)`` names the phase of the result.
+    progress : callable, optional
+        ``progress(run)`` is called after each record. The run goes on changing, so keep a deep copy to resume from.
+    resume : Run, optional
+        A run with the same arguments, as `progress` saw it, to go on from. It is changed in place.
+
+    Returns
+    -------
+    AnnealResult
+        The lowest state, and the history.
+
+    Raises
+    ------
+    InputError
+        If |m| ≥ 1, if the grid is too coarse for the model, or if `resume` is a run of another model or start, or
+        is at a stage that the schedule does not have there.
+    ResolutionError
+        If too much of the box's field ends at the highest frequencies of its grid.
+    ConvergenceError
+        If the solver of a stage fails.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> result = anneal(model, empty_box(model, 0.25, lengths=12))
+    >>> print(result.pattern, round(result.energy, 6), result.converged)
+    spots 0.209825 True
     """
     box = start if isinstance(start, Field) else empty_box(model, start)
     stages = _stages_for(box, schedule)

@@ -48,7 +48,36 @@ def _stretches(run: Run, until: float) -> Iterator[float]:
 
 @dataclass(frozen=True)
 class Flow:
-    """ETDRK4 up to the time `until`, with spectral weighting of strength `rho`, and white `noise` per √time."""
+    """A stage that follows the gradient flow by ETDRK4, perhaps with spectral weighting and noise.
+
+    Parameters
+    ----------
+    until : float
+        The time on the run's clock at which the stage ends. If the clock is past it, the stage does nothing.
+    rho : float, optional
+        The strength of spectral weighting, from 0 to 1. In one default step, waves far from the dominant
+        wavenumber and its next two harmonics are damped by the factor 1 − ρ.
+    noise : float, optional
+        The standard deviation of added white noise, per √time.
+    dt : float, optional
+        The longest step. The default is that of `dynamics.evolve`.
+    name : str, optional
+        What the history calls the stage.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, Flow, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> result = anneal(model, empty_box(model, 0.1, dim=1), [BandNoise(), Flow(1.0), Flow(2.0, rho=0.1)])
+    >>> [record.time for record in result.history]
+    [0.0, 0.5, 1.0, 1.5, 2.0]
+    """
 
     until: float
     rho: float = 0.0
@@ -94,7 +123,32 @@ class Flow:
 
 @dataclass(frozen=True)
 class GradientStable:
-    """Eyre's scheme up to the time `until`, with its step adapted by the iteration count."""
+    """A stage that follows the gradient flow by Eyre's scheme, with its step adapted by the iteration count.
+
+    Parameters
+    ----------
+    until : float
+        The time on the run's clock at which the stage ends. If the clock is past it, the stage does nothing.
+    name : str, optional
+        What the history calls the stage.
+
+    Raises
+    ------
+    InputError
+        If `until` is negative or not finite.
+
+    Examples
+    --------
+    The energy never rises.
+
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, GradientStable, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> result = anneal(model, empty_box(model, 0.1, dim=1), [BandNoise(), GradientStable(2.0)])
+    >>> energies = [record.energy for record in result.history]
+    >>> energies == sorted(energies, reverse=True)
+    True
+    """
 
     until: float
     name: str = "gradient-stable"

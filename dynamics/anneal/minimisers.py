@@ -38,9 +38,29 @@ def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, 
 
 @dataclass(frozen=True)
 class Descend:
-    """Preconditioned L-BFGS from the lowest field so far, until it is steady or the iterations are spent.
+    """A stage of preconditioned L-BFGS from the lowest field so far, until it is steady or the iterations are spent.
 
-    The search restarts at each record, which is every `interval` iterations.
+    Parameters
+    ----------
+    iterations : int, optional
+        The most iterations to take.
+    interval : int, optional
+        The iterations between records. The search restarts at each record.
+    name : str, optional
+        What the history calls the stage.
+
+    Raises
+    ------
+    InputError
+        If `iterations` is negative, or `interval` is below 1.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, Descend, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> anneal(model, empty_box(model, 0.1, dim=1, lengths=7), [BandNoise(), Descend()]).converged
+    True
     """
 
     iterations: int = 300
@@ -66,7 +86,26 @@ class Descend:
 
 @dataclass(frozen=True)
 class ResizeBox:
-    """Scale the box to the size at which the present values have the least energy."""
+    """A stage that scales the box to the size at which the present values have the least energy.
+
+    All sides grow or shrink by the same factor, of at most about 2.
+
+    Parameters
+    ----------
+    name : str, optional
+        What the history calls the stage.
+
+    Examples
+    --------
+    One wave is given the critical wavelength, which is π for γ = 4.
+
+    >>> import numpy as np
+    >>> from dynamics import Field, OhtaKawasaki
+    >>> from dynamics.anneal import ResizeBox, anneal
+    >>> wave = Field(0.5 * np.cos(2 * np.pi * np.arange(32) / 32), 4.0)
+    >>> round(anneal(OhtaKawasaki(4), wave, [ResizeBox()]).box.lengths[0], 4)
+    3.1416
+    """
 
     name: str = "box size"
 

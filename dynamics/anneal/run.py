@@ -14,7 +14,27 @@ __all__ = ["Record", "Run", "Stage"]
 
 
 class Record(NamedTuple):
-    """One entry of a run's history. `time` stands still in stages that descend without stepping in time."""
+    """One entry of a run's history.
+
+    Attributes
+    ----------
+    stage : str
+        The name of the stage that made it.
+    time : float
+        The run's clock. It stands still in stages that descend without stepping in time.
+    energy : float
+        The energy of the field that the stage showed.
+    wavenumber : float
+        k*, the |k| of that field's strongest mode.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, Flow, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> anneal(model, empty_box(model, 0.1, dim=1), [BandNoise(), Flow(1.0)]).history[-1]
+    Record(stage='flow', time=1.0, energy=0.2..., wavenumber=1...)
+    """
 
     stage: str
     time: float
@@ -24,7 +44,44 @@ class Record(NamedTuple):
 
 @dataclass
 class Run:
-    """Everything that a run remembers, so that it can go on from any record."""
+    """Everything that a run remembers, so that it can go on from any record. Its stages change it in place.
+
+    Attributes
+    ----------
+    model : Model
+        The energy.
+    box : Field
+        The field in the box.
+    rng : numpy.random.Generator
+        The source of all its random numbers.
+    time : float
+        The clock of the stages that step in time.
+    lowest : Field or None
+        The lowest field that the box has held.
+    cell : Field or None
+        The lowest relaxed cell.
+    stage : int
+        The number of the stage in hand, from 0.
+    notes : dict of str to float
+        The numbers that this stage keeps between its records.
+    history : list of Record
+        The records so far.
+    start : Field or None
+        The field that `anneal` was given, which it must be given again to resume. A checkpoint does not keep it.
+
+    Examples
+    --------
+    >>> from copy import deepcopy
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, Flow, anneal, empty_box
+    >>> model, schedule, runs = OhtaKawasaki(3), [BandNoise(), Flow(2.0)], []
+    >>> box = empty_box(model, 0.1, dim=1)
+    >>> whole = anneal(model, box, schedule, progress=lambda run: runs.append(deepcopy(run)))
+    >>> runs[2].time
+    1.0
+    >>> anneal(model, box, schedule, resume=runs[2]).history == whole.history
+    True
+    """
 
     model: Model
     box: Field
@@ -38,7 +95,15 @@ class Run:
     start: Field | None = None
 
     def record(self, stage: str, shown: Field) -> None:
-        """Add a field to the history."""
+        """Add a field to the history.
+
+        Parameters
+        ----------
+        stage : str
+            The name of the stage.
+        shown : Field
+            The field. If it is `box`, and the lowest so far, it is kept as `lowest`.
+        """
         energy = self.model.excess_energy(shown)
         if shown is self.box and (self.lowest is None or energy <= self.model.excess_energy(self.lowest)):
             self.lowest = shown
@@ -47,11 +112,41 @@ class Run:
 
 
 class Stage(Protocol):
-    """One part of a schedule."""
+    """One part of a schedule: anything with a `name` that takes a run and yields fields.
+
+    A resumed run calls the stage in hand again, so a stage keeps its progress in `Run.notes`.
+
+    Examples
+    --------
+    >>> from dynamics import Field, OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, anneal, empty_box
+    >>> class Mirror:
+    ...     name = "mirror"
+    ...     def __call__(self, run):
+    ...         if "done" not in run.notes:
+    ...             run.box = Field(run.box.values[::-1], cell=run.box.cell)
+    ...             run.notes["done"] = 1
+    ...             yield run.box
+    >>> model = OhtaKawasaki(3)
+    >>> result = anneal(model, empty_box(model, 0.1, dim=1), [BandNoise(), Mirror()])
+    >>> [record.stage for record in result.history]
+    ['random data', 'mirror']
+    """
 
     @property
     def name(self) -> str:
         """What the history calls it."""
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        """Change the run, and yield a field for the history whenever the run is up to date."""
+        """Carry out the stage.
+
+        Parameters
+        ----------
+        run : Run
+            The run, which is changed in place.
+
+        Yields
+        ------
+        Field
+            A field for the history, whenever the run is up to date.
+        """

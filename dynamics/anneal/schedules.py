@@ -25,7 +25,29 @@ def default_length(model: Model, dim: int = 2) -> float:
 
 
 def fast_schedule(amplitude: float = 1.5) -> list[Stage]:
-    """Descend from large random data, then find the lowest unit cell. No stage knows of any pattern."""
+    """Descend from large random data, then find the lowest unit cell. No stage knows of any pattern.
+
+    Parameters
+    ----------
+    amplitude : float, optional
+        The root mean square of the random data, in units of m*.
+
+    Returns
+    -------
+    list of Stage
+        A new list, to be cut and recomposed at will.
+
+    Raises
+    ------
+    InputError
+        Unless `amplitude` is positive and at most 100.
+
+    Examples
+    --------
+    >>> from dynamics.anneal import fast_schedule
+    >>> [stage.name for stage in fast_schedule()]
+    ['random data', 'descent', 'cells', 'refinement']
+    """
     if not 0 < amplitude <= 100:
         raise InputError(f"the amplitude must be positive and at most 100, not {amplitude}")
     return [BandNoise(amplitude), Descend(), SearchCells(), RefineCell()]
@@ -41,7 +63,37 @@ def paper_schedule(
 ) -> list[Stage]:
     """Steps 2 to 8 of Choksi, Maras and Williams (2011); step 1 is the box, and step 9 `classify_by_angles`.
 
-    The flow takes far longer than t₅ to become steady, so up to `polish` iterations of descent follow it.
+    Parameters
+    ----------
+    times : sequence of five floats, optional
+        t₁ to t₅: the ends of the plain flow, the weighted flow, the noisy flow, and the gradient-stable flow
+        before and after the box is resized.
+    rho : float, optional
+        The strength of spectral weighting, at least 0 and below 1.
+    noise : float, optional
+        The strength of the added noise, per √time, from 0 to 100.
+    amplitude : float, optional
+        The bound on the white noise that the run starts from, from 0 to 100.
+    dt : float, optional
+        The longest step of ETDRK4. The default is that of `dynamics.evolve`.
+    polish : int, optional
+        The most iterations of a final descent. The flow takes far longer than t₅ to become steady.
+
+    Returns
+    -------
+    list of Stage
+        A new list, to be cut and recomposed at will.
+
+    Raises
+    ------
+    InputError
+        If the times are not five finite numbers from 0 up, in order, or another number is out of range.
+
+    Examples
+    --------
+    >>> from dynamics.anneal import paper_schedule
+    >>> [stage.name for stage in paper_schedule()]
+    ['random data', 'flow', 'weighting', 'noise', 'gradient-stable', 'box size', 'gradient-stable', 'polish']
     """
     if len(times) != 5 or not all(a <= b < math.inf for a, b in itertools.pairwise([0, *times])):
         raise InputError(f"the stage times must be five finite numbers from 0 up, in order, not {list(times)}")

@@ -16,7 +16,26 @@ BAND_WIDTH = 0.3  # in log k
 
 @dataclass(frozen=True)
 class WhiteNoise:
-    """u − m uniformly random in ±`amplitude` at each point, then shifted to the mean 0."""
+    """A stage that fills the box with independent random values, and keeps its mean.
+
+    Parameters
+    ----------
+    amplitude : float, optional
+        u − m is uniformly random in ±`amplitude` at each point, and then shifted to the mean 0.
+    name : str, optional
+        What the history calls the stage.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import Run, WhiteNoise, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> run = Run(model, empty_box(model, 0.1), np.random.default_rng(0))
+    >>> field = next(WhiteNoise(0.5)(run))
+    >>> round(field.mean, 12), round(float(np.ptp(field.values)), 1)
+    (0.1, 1.0)
+    """
 
     amplitude: float = 1.0
     name: str = "random data"
@@ -29,9 +48,25 @@ class WhiteNoise:
 
 @dataclass(frozen=True)
 class BandNoise:
-    """Random waves near the critical wavenumber, with a root mean square of `amplitude` · m*.
+    """A stage that fills the box with random waves near the critical wavenumber, and keeps its mean.
 
     White noise has too little power at that scale to start a pattern where the uniform state is stable.
+
+    Parameters
+    ----------
+    amplitude : float, optional
+        The root mean square of u − m, in units of m*, or of 1 if m* is 0.
+    name : str, optional
+        What the history calls the stage.
+
+    Examples
+    --------
+    >>> from dynamics import OhtaKawasaki
+    >>> from dynamics.anneal import BandNoise, anneal, empty_box
+    >>> model = OhtaKawasaki(3)
+    >>> box = anneal(model, empty_box(model, 0.1, dim=1), [BandNoise(2.0)]).box
+    >>> round(float(box.values.std()) / model.critical_mean, 6)
+    2.0
     """
 
     amplitude: float = 1.5

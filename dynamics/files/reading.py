@@ -42,13 +42,37 @@ def read_field(
 
     Parameters
     ----------
-    lengths : the sides of the box, unless the file gives them or holds coordinates
-    variable : the array or column to read, if there are several
-    quantity : "u"; "deviation" for u − m; or "fraction" for a volume fraction (1 + u)/2
-    mean : m, for a file that holds u − m
-    repeated_edge : whether the last row repeats the first; by default this is detected
+    path : str or path-like
+        The file. Its format is told from its contents.
+    lengths : float or sequence of float, optional
+        The sides of the box, needed unless the file gives them or holds coordinates. They replace the file's own,
+        but cannot replace an oblique cell.
+    variable : str, optional
+        The array or column to read, if there are several.
+    quantity : {"u", "deviation", "fraction"}, optional
+        What the file holds: u, u − m, or a volume fraction (1 + u)/2. By default this is told from the values.
+    mean : float, optional
+        m, for a file that holds u − m.
+    repeated_edge : bool, optional
+        Whether the last row repeats the first. By default this is detected.
 
-    Raises `InputError` with the cause, and with the option that settles it if the file is ambiguous.
+    Returns
+    -------
+    Field
+        u, without a repeated edge.
+
+    Raises
+    ------
+    InputError
+        With the cause, and with the option that settles it if the file is ambiguous.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import read_field
+    >>> np.savetxt("deviation.txt", [0.0, 0.5, 0.0, -0.5])
+    >>> read_field("deviation.txt", lengths=3.0, mean=0.25).values.tolist()
+    [0.25, 0.75, 0.25, -0.25]
     """
     if quantity not in (None, *QUANTITIES):
         raise InputError(f"unknown quantity {quantity!r}; the known ones are {', '.join(QUANTITIES)}")
@@ -66,7 +90,22 @@ def read_field(
 
 
 def write_field(path: PathLike, field: Field) -> None:
-    """Write a field atomically as .npz, with the arrays `u`, `m` and `cell`, whose rows are the box's edges."""
+    """Write a field atomically as .npz, with the arrays `u`, `m` and `cell`, whose rows are the box's edges.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which is replaced if it exists. No suffix is added.
+    field : Field
+        The field.
+
+    Examples
+    --------
+    >>> from dynamics import Field, read_field, write_field
+    >>> write_field("field.npz", Field([0.0, 0.5, 0.0, 0.3], 3.0))
+    >>> read_field("field.npz")
+    <Field of shape (4,), lengths (3), mean 0.2>
+    """
     arrays: dict[str, Any] = {"u": field.values, "m": field.mean, "cell": field.cell, OWN_MARK: OWN_VERSION}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)

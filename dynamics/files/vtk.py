@@ -9,7 +9,23 @@ __all__ = ["write_vtk"]
 
 
 def write_vtk(path: PathLike, field: Field) -> None:
-    """Write u at the grid points: as structured points in a rectangular box, else as a structured grid."""
+    """Write u at the grid points as a legacy VTK file, for ParaView.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file, which is replaced atomically if it exists.
+    field : Field
+        The field. A rectangular box is written as structured points, and any other cell as a structured grid.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from dynamics import Field, write_vtk
+    >>> write_vtk("field.vtk", Field([[0.0, 1.0], [1.0, 0.0]], 2.0))
+    >>> Path("field.vtk").read_bytes().splitlines()[3:5]
+    [b'DATASET STRUCTURED_POINTS', b'DIMENSIONS 2 2 1']
+    """
     shape = field.shape + (1,) * (3 - field.dim)
     steps = np.eye(3)
     steps[: field.dim, : field.dim] = field.cell / np.array(field.shape)[:, None]

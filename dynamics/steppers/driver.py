@@ -20,7 +20,17 @@ MAX_STEPS = 10**9
 
 
 class ResolutionWarning(UserWarning):
-    """A field is rough at the scale of its grid, because its start was."""
+    """A field is rough at the scale of its grid, because its start was.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from dynamics import Field, OhtaKawasaki, evolve
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     _ = evolve(OhtaKawasaki(3), Field([0.1, -0.1] * 8, 8.0), 1e-3)
+    >>> caught[0].category.__name__
+    'ResolutionWarning'
+    """
 
 
 def default_step(model: Model) -> float:
@@ -29,7 +39,29 @@ def default_step(model: Model) -> float:
 
 
 def residual(model: Model, field: Field) -> float:
-    """The root mean square of u_t."""
+    """Measure how far a field is from steady under the model's H⁻¹ gradient flow.
+
+    Parameters
+    ----------
+    model : Model
+        The energy.
+    field : Field
+        The field.
+
+    Returns
+    -------
+    float
+        The root mean square of u_t.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, OhtaKawasaki, evolve, residual
+    >>> model = OhtaKawasaki(3)
+    >>> wave = Field(0.5 * np.cos(2 * np.pi * np.arange(32) / 32), 3.6)
+    >>> residual(model, wave) > 0.1, residual(model, evolve(model, wave, 15.0)) < 1e-8
+    (True, True)
+    """
     grid, m = field.grid, field.mean
     slope = transform_for(field.shape).forward(horner(model.excess_potential(m, 1), field.values - m))
     rate = grid.wavenumbers**2 * (model.symbol_on(grid) * field.spectrum + slope)
@@ -56,15 +88,54 @@ def evolve(
     adaptive: bool | None = None,
     tail_tolerance: float = BOX_TAIL,
 ) -> Field:
-    """The field after `time` under the model's H⁻¹ gradient flow.
+    """Evolve a field under the model's H⁻¹ gradient flow.
 
     Parameters
     ----------
-    dt : the longest step; by default `default_step(model)`. ETDRK4 halves it where it would blow up.
-    method : "etdrk4" (fourth order) or "eyre" (first order, and the energy never rises)
-    adaptive : whether Eyre's scheme adapts its step; by default it does unless `dt` is given
-    tail_tolerance : the share of the amplitude that may end at the grid's highest frequencies. If the flow
-        has put more there, `ResolutionError` is raised. If more is left over from a rough start, it warns.
+    model : Model
+        The energy.
+    field : Field
+        The start. Its grid, box and mean are kept.
+    time : float
+        How long to evolve it.
+    dt : float, optional
+        The longest step. By default it is 0.1/(1 + k_c³), with k_c the model's critical wavenumber.
+        ETDRK4 halves it where it would blow up.
+    method : {"etdrk4", "eyre"}, optional
+        ETDRK4 is of fourth order. Eyre's scheme is of first order, and the energy never rises.
+    adaptive : bool, optional
+        Whether Eyre's scheme adapts its step. By default it does unless `dt` is given.
+    tail_tolerance : float, optional
+        The share of the amplitude that may end at the grid's highest frequencies.
+
+    Returns
+    -------
+    Field
+        The field after `time`.
+
+    Raises
+    ------
+    InputError
+        If the method is unknown or cannot adapt, if a number is out of range, or if there would be too many steps.
+    ResolutionError
+        If the flow has put more than `tail_tolerance` at the highest frequencies.
+    ConvergenceError
+        If ETDRK4 blows up even with a much shorter step, or a step of Eyre's scheme cannot be solved.
+
+    Warns
+    -----
+    ResolutionWarning
+        If more than `tail_tolerance` is left over from a rough start.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from dynamics import Field, OhtaKawasaki, evolve
+    >>> model = OhtaKawasaki(3)
+    >>> ripple = Field(0.1 + 0.01 * np.cos(2 * np.pi * np.arange(32) / 32), 3.6)
+    >>> later = evolve(model, ripple, 10.0)
+    >>> model.energy(later) < model.energy(ripple), round(later.mean, 12)
+    (True, 0.1)
     """
     if method not in ("etdrk4", "eyre"):
         raise InputError(f"unknown method {method!r}; the known ones are etdrk4 and eyre")
