@@ -5,7 +5,6 @@ import time
 import numpy as np
 
 import bifur
-from bifur.patterns.arms import Arm
 from dynamics import OhtaKawasaki
 from dynamics.anneal import anneal
 
@@ -27,7 +26,7 @@ def main() -> None:
             start = time.perf_counter()
             result = anneal(model, m, seed=len(gaps))
             seconds.append(time.perf_counter() - start)
-            gaps.append(result.energy - Arm(model, graph.branch(phase)).solve(m).measures["energy"])
+            gaps.append(result.energy - graph.branch(phase).at(m).measures["energy"])
             right.append(result.pattern == phase and abs(gaps[-1]) < 1e-8 and result.converged)
             beyond_onset += m > model.critical_mean and phase != "uniform"
             if not right[-1]:

@@ -5,8 +5,7 @@ from scipy.sparse import linalg
 
 import bifur
 from benchmarks.timing import best_of
-from bifur.continuation.krylov import gmres
-from bifur.patterns.following import branch_problem
+from bifur.linalg.gmres import gmres
 from dynamics import OhtaKawasaki
 
 RTOL = 1e-8
@@ -16,7 +15,7 @@ def compare(gamma: float) -> None:
     """Solve one system both ways."""
     model = OhtaKawasaki(gamma)
     branch = bifur.follow_pattern(model, "spots", 0.3, (0.3, 0.31))
-    energy = branch_problem(model, branch).energy(branch.points[0].u, 0.3)
+    energy = branch.problem().energy(branch.points[0].u, 0.3)
     hessian, rhs = energy.hessian(), energy.gradient_by_mean / energy.diagonal
 
     def product(v: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 import bifur
 from benchmarks.cosine_cell import CosineCell
 from benchmarks.timing import best_of
-from bifur.patterns.following import branch_problem, follow_state
+from bifur.patterns.seeding import follow_state
 from dynamics import OhtaKawasaki
 
 #: γ, k, the m that the branch starts from and returns to, and the cutoffs that the peer may choose from
@@ -59,7 +59,7 @@ def our_fold(gamma: float, k: float, m: float) -> tuple[float, float]:
     """The time and the fold at the default settings, from a start that is at hand, as the peer's is."""
     model = OhtaKawasaki(gamma)
     seed = bifur.follow_pattern(model, "spots", m, (m, m + 1e-9), k)
-    seconds, branch = best_of(lambda: follow_state(branch_problem(model, seed), seed.points[0].u, m, (m, 1)), 5)
+    seconds, branch = best_of(lambda: follow_state(seed.problem(), seed.points[0].u, m, (m, 1)), 5)
     assert branch.stop_reasons == ("bound", "bound")
     return seconds, branch.events[0].parameter
 

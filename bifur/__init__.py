@@ -1,52 +1,35 @@
 """Continuation and bifurcation analysis for pattern formation."""
 
-from bifur.continuation import (
-    Branch,
-    Condition,
-    Criticality,
-    Event,
-    EventKind,
-    Jacobian,
-    NormalForm,
-    Point,
-    Problem,
-    Settings,
-    ShapeError,
-    StartError,
-    StopReason,
-    deflate,
-    follow,
-    follow_crossing,
-    follow_event,
-    follow_problem,
-)
-from bifur.graph import (
-    BranchGraph,
-    CrossCheck,
-    Crossing,
-    PhaseRange,
-    StoreError,
-    Verdict,
-    explore,
-    export_csv,
-    export_graphml,
-    extend,
-    load,
-)
-from bifur.patterns import (
-    BlochMode,
-    Pattern,
-    Stability,
-    annealed_seeds,
-    bloch_mode,
-    cross_check,
-    follow_boundary,
-    follow_pattern,
-    pattern_at,
-    pattern_field,
-    pattern_stability,
-    track_patterns,
-)
+from bifur.bifurcations.equilibria import EquilibriumStability
+from bifur.bifurcations.stability import StabilitySearch
+from bifur.continuation.branches import Branch
+from bifur.continuation.driver import follow_problem
+from bifur.continuation.ends import Stop, StopReason
+from bifur.continuation.events import Criticality, Event, EventKind, NormalForm
+from bifur.continuation.monitors import Condition
+from bifur.continuation.points import Point
+from bifur.continuation.problem import Problem
+from bifur.continuation.settings import Settings
+from bifur.diagrams.cross_checks import annealed_seeds
+from bifur.diagrams.files import export_csv, load
+from bifur.diagrams.phase_diagram import PhaseDiagram, cross_check, follow_boundary
+from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Verdict
+from bifur.diagrams.tracking import track_patterns
+from bifur.equations.equation import ShapeError
+from bifur.equations.steady_states import StartError, deflate, follow
+from bifur.equations.two_parameters import follow_crossing, follow_event
+from bifur.graph.branch_graph import BranchGraph
+from bifur.graph.exploring import explore, extend
+from bifur.graph.export import export_graphml
+from bifur.graph.store import StoreError
+from bifur.linalg.eigenvalues import Spectrum
+from bifur.linalg.jacobian import Jacobian
+from bifur.patterns.bloch import BlochMode
+from bifur.patterns.catalog import Pattern
+from bifur.patterns.phase_branch import PhaseBranch
+from bifur.patterns.queries import bloch_mode, pattern_at, pattern_field, pattern_stability
+from bifur.patterns.seeding import follow_pattern
+from bifur.patterns.stability import BlochEvent, Stability
 from bifur.report.diagram import plot
 from bifur.version import __version__
 from dynamics.cells import Operation
@@ -54,6 +37,7 @@ from dynamics.errors import BifurError, ConvergenceError, InputError, Resolution
 
 __all__ = [
     "BifurError",
+    "BlochEvent",
     "BlochMode",
     "Branch",
     "BranchGraph",
@@ -62,6 +46,7 @@ __all__ = [
     "Criticality",
     "CrossCheck",
     "Crossing",
+    "EquilibriumStability",
     "Event",
     "EventKind",
     "InputError",
@@ -69,14 +54,19 @@ __all__ = [
     "NormalForm",
     "Operation",
     "Pattern",
+    "PhaseBranch",
+    "PhaseDiagram",
     "PhaseRange",
     "Point",
     "Problem",
     "ResolutionError",
     "Settings",
     "ShapeError",
+    "Spectrum",
     "Stability",
+    "StabilitySearch",
     "StartError",
+    "Stop",
     "StopReason",
     "StoreError",
     "Verdict",

@@ -4,15 +4,25 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager
 from functools import lru_cache
-from typing import Any
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynamics.wisdom import PLANNER, measured
 
-__all__ = ["CACHED_PLANS", "Array", "RealTransform", "Spectrum", "fast_size", "plan", "transform_for"]
+__all__ = [
+    "Array",
+    "Planned",
+    "RealTransform",
+    "Spectrum",
+    "cached_in_each_thread",
+    "fast_size",
+    "plan",
+    "transform_for",
+]
 
 Array = NDArray[np.floating]
 Spectrum = NDArray[np.complexfloating]
@@ -23,9 +33,37 @@ WORTH_MEASURING = 2**15  # grid points
 POINTS_PER_THREAD = 2**17  # with fewer, threads gain on an idle machine but lose several times over on a busy one
 _FIRST_PROCESS = os.getpid()
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def cached_in_each_thread(build: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A transform owns its buffers, so threads must neither share one, nor push each other's out of a cache."""
+    local = threading.local()
+
+    def cached(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        if not hasattr(local, "build"):
+            local.build = lru_cache(CACHED_PLANS)(build)
+        return local.build(*args, **kwargs)
+
+    return cached
+
+
+class Planned:
+    """An owner of plans. FFTW may not destroy one while another thread plans, and pyFFTW does not see to that."""
+
+    def __del__(self, planner: AbstractContextManager[bool] = PLANNER) -> None:
+        with planner:
+            self.__dict__.clear()
+
 
 def plan(
-    source: Any, target: Any, axes: Iterable[int], forward: bool, flags: Sequence[str] = (), threads: int = 1
+    source: Array | Spectrum,
+    target: Array | Spectrum,
+    axes: Iterable[int],
+    forward: bool,
+    flags: Sequence[str] = (),
+    threads: int = 1,
 ) -> Callable[[], None]:
     """A planned transform from one buffer to another, which does not normalise.
 
@@ -39,7 +77,7 @@ def plan(
         return pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads, PLANNING_LIMIT).execute
 
 
-class RealTransform:
+class RealTransform(Planned):
     """The pair of plans between the buffers `values` and `spectrum`.
 
     `forward` and `backward` normalise so that the spectrum holds Fourier coefficients, and return new arrays.
@@ -69,16 +107,16 @@ class RealTransform:
 
 
 def transform_for(shape: tuple[int, ...], tuned: bool = False) -> RealTransform:
-    """The reused transform for `shape`. Each thread has its own, since a transform owns its buffers.
+    """The reused transform for `shape`. Each thread has its own.
 
     A large one that will run many times should be `tuned`: it then gets measured plans, and threads.
     """
     tuned = tuned and math.prod(shape) >= WORTH_MEASURING
-    return _planned(tuple(shape), _threads_for(shape) if tuned else None, threading.get_ident())
+    return _planned(tuple(shape), _threads_for(shape) if tuned else None)
 
 
-@lru_cache(maxsize=CACHED_PLANS)
-def _planned(shape: tuple[int, ...], threads: int | None, owner: int) -> RealTransform:
+@cached_in_each_thread
+def _planned(shape: tuple[int, ...], threads: int | None) -> RealTransform:
     if threads is None:
         return RealTransform(shape)
     name = f"{'x'.join(map(str, shape))}-{threads}"

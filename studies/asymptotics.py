@@ -46,28 +46,28 @@ def settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def compare(gamma: float) -> tuple[dict[str, tuple[float, float]], Row]:
     """Each quantity as (computed, predicted), and our row of Table 1."""
-    model, graph = OhtaKawasaki(gamma), track(gamma)
+    model, diagram = OhtaKawasaki(gamma), track(gamma)
     onset = model.critical_mean
-    means = stability_limits(gamma) | {"_".join(c.phases): c.m for c in graph.crossings if c.ground_state}
+    means = stability_limits(gamma) | {"_".join(c.phases): c.m for c in diagram.crossings if c.ground_state}
     pairs = {name: (means[name], beta * onset) for name, beta in amplitude.THRESHOLDS.items() if name in means}
     for name, beta in SAMPLES.items():
         point = next(p for p in amplitude.fixed_points(beta) if p.family == name)
-        found = bifur.pattern_at(model, graph.branch(name), beta * onset).measures
+        found = diagram.at(beta * onset, name).measures
         pairs[f"{name}_amplitude"] = (
             found["amplitude"],
             float(np.ptp(amplitude.seed_field(model, point, 48).values)) / 2,
         )
         pairs[f"{name}_period"] = 2 * math.pi / found["wavenumber"], 2 * math.pi / model.critical_wavenumber
         pairs[f"{name}_energy"] = found["excess"], onset**4 * point.lyapunov / 2
-    return pairs, _amplitudes(graph, onset)
+    return pairs, _amplitudes(diagram, onset)
 
 
-def _amplitudes(graph: bifur.BranchGraph, onset: float) -> Row:
+def _amplitudes(diagram: bifur.PhaseDiagram, onset: float) -> Row:
     """The ground state's amplitude at m = 0, and its mean over two ranges of m."""
     m = (np.arange(4000) + 0.5) / 4000 * min(1.0, 2 * onset)
     sizes = np.zeros_like(m)
-    for span in graph.ranges:
-        branch, inside = graph.branch(span.phase), (span.lower <= m) & (m < span.upper)
+    for span in diagram.ranges:
+        branch, inside = diagram.branch(span.phase), (span.lower <= m) & (m < span.upper)
         rising = slice(int(np.argmax(np.append(np.diff(branch.parameters), -1) < 0)) + 1)
         sizes[inside] = np.interp(m[inside], branch.parameters[rising], branch.measures["amplitude"][rising])
     means = {

@@ -6,7 +6,6 @@ import numpy as np
 
 import bifur
 from bifur.report import phase_colour
-from dynamics import OhtaKawasaki
 from studies.common import LEAST_GAMMA, track
 from studies.report import Report, Row
 
@@ -33,11 +32,11 @@ def curve_rows(curve: bifur.Branch, whole: bool = True) -> list[Row]:
 def _stretch(task: tuple[str, float, float, float]) -> list[Row]:
     """A curve continued from the γ of `start` over a range. A range of no width is the crossing itself."""
     name, start, lower, upper = task
-    graph = track(start)
-    crossing = next(c for c in graph.crossings if "/".join(c.phases) == name)
+    diagram = track(start)
+    crossing = next(c for c in diagram.crossings if "/".join(c.phases) == name)
     if lower == upper:
         return [{"curve": name, "gamma": start, "m": crossing.m, "energy": crossing.energy, "limit": crossing.limit}]
-    return curve_rows(bifur.follow_boundary(OhtaKawasaki, start, graph, crossing, (lower, upper), settings=SETTINGS))
+    return curve_rows(diagram.follow_boundary(crossing, (lower, upper), settings=SETTINGS))
 
 
 def boundary_rows(gamma_max: float, report: Report) -> list[Row]:

@@ -27,12 +27,12 @@ def gamma_grid(gamma_max: float, ratio: float) -> list[float]:
     return [*(round(2 + float(d), 4) for d in (distances * stretch)[:-1]), gamma_max]
 
 
-def track(gamma: float, dim: int = 2) -> bifur.BranchGraph:
-    """The graph of the usual phases, which must be complete."""
-    graph = bifur.track_patterns(OhtaKawasaki(gamma), dim=dim)
-    if graph.failures:
-        raise bifur.ConvergenceError("; ".join(graph.failures))
-    return graph
+def track(gamma: float, dim: int = 2) -> bifur.PhaseDiagram:
+    """The diagram of the usual phases, which must be complete."""
+    diagram = bifur.track_patterns(OhtaKawasaki(gamma), dim=dim)
+    if diagram.failures:
+        raise bifur.ConvergenceError("; ".join(diagram.failures))
+    return diagram
 
 
 def stability_limits(gamma: float) -> dict[str, float]:

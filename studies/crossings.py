@@ -30,14 +30,14 @@ def settings(options: argparse.Namespace) -> dict[str, Any]:
 
 def study(settings: dict[str, Any], report: Report) -> None:
     """Track at each γ."""
-    graphs = report.compute("tracking", track, settings["gamma"])
-    rows = [_row(gamma, crossing) for gamma, graph in graphs.items() for crossing in graph.crossings]
+    diagrams = report.compute("tracking", track, settings["gamma"])
+    rows = [_row(gamma, crossing) for gamma, diagram in diagrams.items() for crossing in diagram.crossings]
     report.table("crossings", "Energy crossings; the periods are 2 pi/k of the two phases", COLUMNS, rows, printed=True)
     report.data["crossings"] = rows
-    for gamma, graph in graphs.items():
+    for gamma, diagram in diagrams.items():
         report.status("drawing", f"gamma = {gamma:g}")
         name = "energy-gamma-" + f"{gamma:.12g}".replace(".", "_")
-        save_energy_figure(graph, report.folder / name)
+        save_energy_figure(diagram, report.folder / name)
         report.picture(f"{name}.png", f"The branches at γ = {gamma:.12g}.")
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 import bifur
 from bifur.report import phase_colour
-from dynamics import OhtaKawasaki
 from studies.boundaries import BOUNDARY_COLUMNS, curve_rows
 from studies.common import LEAST_GAMMA, track
 from studies.report import Report, Row
@@ -20,15 +19,15 @@ LADDER = (2.01, 2.5, 3.0, 4.0)
 Pair = tuple[str, str]
 
 
-def _track(gamma: float) -> bifur.BranchGraph:
+def _track(gamma: float) -> bifur.PhaseDiagram:
     return track(gamma, dim=3)
 
 
-def _follow(task: tuple[Pair, float, bifur.BranchGraph, tuple[float, float]]) -> list[Row]:
+def _follow(task: tuple[Pair, bifur.PhaseDiagram, tuple[float, float]]) -> list[Row]:
     """A curve may end early where it is far from the ground state. Whether it reached far enough shows later."""
-    phases, gamma, graph, bounds = task
-    crossing = next(c for c in graph.crossings if c.phases == phases and c.ground_state)
-    return curve_rows(bifur.follow_boundary(OhtaKawasaki, gamma, graph, crossing, bounds), whole=False)
+    phases, diagram, bounds = task
+    crossing = next(c for c in diagram.crossings if c.phases == phases and c.ground_state)
+    return curve_rows(diagram.follow_boundary(crossing, bounds), whole=False)
 
 
 def _triple_point(curves: dict[Pair, list[Row]], phases: tuple[str, str, str], lower: float, upper: float) -> Row:
@@ -50,18 +49,16 @@ def _triple_point(curves: dict[Pair, list[Row]], phases: tuple[str, str, str], l
 def cubic_diagram(top: float, report: Report) -> None:
     """Continue each boundary from one rung of γ at which it lies between ground states to past the last such."""
     ladder = [*(gamma for gamma in LADDER if gamma < 0.98 * top or gamma == LADDER[0]), top]
-    graphs = report.compute("tracking", _track, ladder[::-1])
+    diagrams = report.compute("tracking", _track, ladder[::-1])
     if report.failures:
         return
-    orders = [[span.phase for span in graphs[gamma].ranges] for gamma in ladder]
+    orders = [[span.phase for span in diagrams[gamma].ranges] for gamma in ladder]
     rungs: dict[Pair, list[int]] = {}
     for rung, order in enumerate(orders):
         for pair in itertools.pairwise(order):
             rungs.setdefault(pair, []).append(rung)
     padded = [LEAST_GAMMA, *ladder, top]
-    tasks = [
-        (pair, ladder[at[0]], graphs[ladder[at[0]]], (padded[at[0]], padded[at[-1] + 2])) for pair, at in rungs.items()
-    ]
+    tasks = [(pair, diagrams[ladder[at[0]]], (padded[at[0]], padded[at[-1] + 2])) for pair, at in rungs.items()]
     curves = {task[0]: rows for task, rows in report.compute("boundaries", _follow, tasks).items()}
     if report.failures:
         return

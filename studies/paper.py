@@ -123,11 +123,10 @@ def study(settings: dict[str, Any], report: Report) -> None:
     )
 
     model = OhtaKawasaki(gamma)
-    graph = bifur.track_patterns(model)
+    diagram = bifur.track_patterns(model)
     rows = []
     for experiment, (result, _) in runs.items():
-        phase = next(span.phase for span in graph.ranges if experiment.m < span.upper)
-        ground = bifur.pattern_at(model, graph.branch(phase), experiment.m).measures["energy"]
+        ground = diagram.at(experiment.m).measures["energy"]
         own = {
             "side": round(result.box.lengths[0], 2),
             "points": result.box.shape[0],

@@ -66,8 +66,8 @@ def study(settings: dict[str, Any], report: Report) -> None:
     checks = report.compute("checking", track, [round(2 + share * (top - 2), 3) for share in (0.04, 0.3)])
     gaps = [
         abs(curves["/".join(c.phases)](g) - c.m)
-        for g, graph in checks.items()
-        for c in graph.crossings
+        for g, diagram in checks.items()
+        for c in diagram.crossings
         if c.ground_state
     ]
     report.text(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from bifur.continuation.driver import Progress
-from bifur.patterns.witness import RunProgress
+from bifur.diagrams.cross_checks import RunProgress
 from bifur.report.tables import printable
 
 __all__ = ["Status", "branch_progress", "progress_line", "run_progress"]
@@ -19,7 +19,21 @@ LOG_INTERVAL = 3.0  # seconds
 
 @contextmanager
 def progress_line() -> Iterator[Status]:
-    """On a terminal, one line that is rewritten. In a log, a line for each stage and then one now and then."""
+    """Show progress on standard error.
+
+    On a terminal it is one line that is rewritten. In a log it is a line for each stage, and then one now and then.
+
+    Yields
+    ------
+    callable
+        To be called with the name of a stage and how far it has come.
+
+    Examples
+    --------
+    >>> from bifur.commands import progress_line
+    >>> with progress_line() as status:
+    ...     status("counting", "1 of 2")
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bifur.commands.folders import add_output_options, output_folder
 from bifur.commands.shell import COMPLETE, FAILED, present
-from bifur.graph import load
+from bifur.diagrams.files import load
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
 from bifur.report.summary import branch_tables, check_tables, graph_json
 

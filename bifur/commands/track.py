@@ -2,14 +2,17 @@
 
 import argparse
 from dataclasses import replace
+from typing import cast
 
 from bifur.commands.field_options import add_field_options, field_from
 from bifur.commands.folders import add_output_options, check_same_settings, output_folder, run_settings
 from bifur.commands.model_options import add_model_options, chosen_model, model_label
 from bifur.commands.progress import branch_progress, progress_line, run_progress
 from bifur.commands.shell import COMPLETE, FAILED, present, whole
-from bifur.graph import BranchGraph, load
-from bifur.patterns import annealed_seeds, cross_check, track_patterns
+from bifur.diagrams.cross_checks import annealed_seeds
+from bifur.diagrams.files import load
+from bifur.diagrams.phase_diagram import PhaseDiagram
+from bifur.diagrams.tracking import track_patterns
 from bifur.patterns.catalog import PATTERNS, USUAL, Pattern, find_pattern
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
@@ -52,42 +55,50 @@ def run(options: argparse.Namespace) -> int:
     model, patterns, fields = chosen_model(options), _patterns(options), _own_fields(options)
     options.anneal = options.dim == 2 if options.anneal is None else options.anneal
     if model.critical_mean == 0:
-        graph = track_patterns(model)
+        diagram = track_patterns(model)
         present(
-            options, [f"{model_title(graph, {})}: the uniform state is the minimiser for every m."], graph_json(graph)
+            options,
+            [f"{model_title(diagram, {})}: the uniform state is the minimiser for every m."],
+            graph_json(diagram),
         )
         return COMPLETE
     with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES], STORE_FILE) as folder:
         store, settings = folder / STORE_FILE, run_settings(options, fields)
         saved = load(store) if options.resume and store.exists() else None
         if saved:
-            check_same_settings(saved.settings.get("options", {}), settings, folder)
+            check_same_settings(cast(dict[str, object], saved.settings.get("options", {})), settings, folder)
             saved.failures = [failure for failure in saved.failures if failure != UNFINISHED]
 
-        def checkpoint(graph: BranchGraph) -> None:
-            graph.settings["options"] = settings
-            replace(graph, failures=[*graph.failures, UNFINISHED]).save(store)
+        def checkpoint(diagram: PhaseDiagram) -> None:
+            diagram.settings["options"] = settings
+            replace(diagram, failures=[*diagram.failures, UNFINISHED]).save(store)
 
         with progress_line() as status:
             if options.start == "anneal" and not (saved and saved.ranges):
                 fields = annealed_seeds(model, options.dim, options.seed, run_progress(status))
-            choices = {"fields": fields, "stability": options.stability, "dim": options.dim, "resume": saved}
-            graph = track_patterns(model, patterns, **choices, progress=branch_progress(status), checkpoint=checkpoint)
-        present(options, branch_tables(graph))
-        tracked = len(graph.branches)
+            diagram = track_patterns(
+                model,
+                patterns,
+                fields=fields,
+                stability=options.stability,
+                dim=options.dim,
+                progress=branch_progress(status),
+                checkpoint=checkpoint,
+                resume=saved,
+            )
+        present(options, branch_tables(diagram))
+        tracked = len(diagram.branches)
         if options.anneal:
             with progress_line() as status:
                 steps, runs = branch_progress(status), run_progress(status)
-                cross_check(
-                    model, graph, options.dim, options.seed, progress=steps, run_progress=runs, checkpoint=checkpoint
-                )
-        graph.save(store)
-        present(options, check_tables(graph))
-        if len(graph.branches) > tracked:
-            present(options, ["", "With the new branches, the result is:", *branch_tables(graph)])
-        write_views(graph, folder)
-    present(options, ["", f"Results are in {folder}"], graph_json(graph) | {"out": str(folder)})
-    return COMPLETE if graph.complete else FAILED
+                diagram.cross_check(options.seed, progress=steps, run_progress=runs, checkpoint=checkpoint)
+        diagram.save(store)
+        present(options, check_tables(diagram))
+        if len(diagram.branches) > tracked:
+            present(options, ["", "With the new branches, the result is:", *branch_tables(diagram)])
+        write_views(diagram, folder)
+    present(options, ["", f"Results are in {folder}"], graph_json(diagram) | {"out": str(folder)})
+    return COMPLETE if diagram.complete else FAILED
 
 
 def _own_fields(options: argparse.Namespace) -> list[Field]:

@@ -1,28 +1,25 @@
 """Newton's method on a hyperplane, and the tangent of the branch."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bifur.continuation.linear import BorderedSolver, bordered_solver
-from bifur.continuation.problem import Jacobian, Problem
-from bifur.continuation.results import Array, Point, Work
+from bifur.continuation.points import Discretisation, Point, plain
+from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
-from dynamics.errors import ConvergenceError
+from bifur.linalg.differences import NotFiniteError
+from bifur.linalg.jacobian import Jacobian
+from bifur.linalg.solvers import BorderedSolver, Work, bordered_solver
+from bifur.linalg.vectors import Array, norm, unit
+from dynamics.errors import ConvergenceError, ResolutionError
 
-__all__ = ["Corrector", "NotFiniteError", "parameter_axis", "unit"]
+__all__ = ["Corrector", "parameter_axis"]
 
 NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
 TANGENT_FORCING = 1e-4
 MAX_CONTRACTION = 0.7
+MAX_REFINEMENTS = 100
 ROUNDING_SLACK = 100  # steps that stop shrinking within this factor of the tolerance are rounding noise
-
-
-class NotFiniteError(ConvergenceError):
-    """The residual holds NaN or infinity."""
-
-
-def unit(vector: Array) -> Array:
-    """`vector` scaled to length 1."""
-    return vector / np.linalg.norm(vector)
 
 
 def parameter_axis(x: Array) -> Array:
@@ -33,12 +30,25 @@ def parameter_axis(x: Array) -> Array:
 
 
 class Corrector:
-    """Finds points of one problem's branches, and counts the work."""
+    """Finds points of one problem's branches, and counts the work.
 
-    def __init__(self, problem: Problem, settings: Settings | None = None) -> None:
-        self.problem = problem
-        self.settings = settings or Settings()
-        self.work = Work()
+    Methods that take a `Point` work on its discretisation. Those that take arrays work on the corrector's own.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings | None = None,
+        work: Work | None = None,
+        discretisation: Discretisation = (),
+    ) -> None:
+        self._family, self.discretisation = problem, discretisation
+        self.problem = problem if discretisation == () else problem.on_discretisation(discretisation)
+        self.settings, self.work = settings or Settings(), work or Work()
+
+    def on(self, discretisation: Discretisation) -> "Corrector":
+        """The corrector for states on a discretisation. It adds to the same count of work."""
+        return Corrector(self._family, self.settings, self.work, discretisation)
 
     def scale(self, x: Array) -> Array:
         """The unit of each entry of x."""
@@ -54,7 +64,8 @@ class Corrector:
     def linearize(self, x: Array, scale: Array, normal: Array) -> tuple[Jacobian, BorderedSolver]:
         """The Jacobian at x, and its solver on the hyperplane with this scaled unit normal."""
         jacobian = self.problem.jacobian(x[:-1], float(x[-1]))
-        return jacobian, bordered_solver(jacobian, scale, normal, self.settings, self.work)
+        own = self.problem.bordered_solver(jacobian, scale, normal)
+        return jacobian, own or bordered_solver(jacobian, scale, normal, self.settings, self.work)
 
     def newton(self, guess: Array, normal: Array, reach: float = np.inf) -> Array:
         """The solution on the hyperplane through `guess` that is normal to the direction `normal`.
@@ -74,7 +85,7 @@ class Corrector:
             if normal[-1] ** 2 == 1:
                 step[-1] = 0.0
             self.work.newton_steps += 1
-            length = float(np.linalg.norm(step / scale))
+            length = norm(step / scale)
             contraction = length / previous
             stalled = contraction > MAX_CONTRACTION and length > ROUNDING_SLACK * tolerance
             # A loose Krylov solve overlooks soft modes, so the next step may be longer. That is forgiven once.
@@ -99,29 +110,53 @@ class Corrector:
             change = solve(-jacobian.apply(tangent), TANGENT_FORCING)
             tangent = tangent + change
             # Folds are read from the sign of dp/ds, so the smaller that is, the more digits are needed.
-            if np.linalg.norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
+            if norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
                 break
-        return tangent / np.linalg.norm(tangent / scale)
+        return tangent / norm(tangent / scale)
 
     def point(self, guess: Array, direction: Array, *, fixed: bool = False, reach: float = np.inf) -> Point:
         """The point across `direction` from `guess`, or at the same p if `fixed`, facing along `direction`."""
         x = self.newton(guess, parameter_axis(guess) if fixed else direction, reach)
-        return Point(x, self.tangent(x, direction))
+        return self.as_point(x, self.tangent(x, direction))
 
-    def resized(self, point: Point, size: int) -> Point:
-        """A point carried to another resolution, and not yet corrected there."""
-        if size == len(point.u):
+    def as_point(self, x: Array, tangent: Array) -> Point:
+        """A point on the corrector's discretisation."""
+        return Point(x, tangent, discretisation=self.discretisation)
+
+    def carried(self, x: Array, source: Discretisation, target: Discretisation) -> Array:
+        """x = (u, p), or a change of it, on another discretisation."""
+        return x if source == target else np.append(self._family.transfer_state(x[:-1], source, target), x[-1])
+
+    def transferred(self, point: Point, target: Discretisation) -> Point:
+        """A point carried to another discretisation, and not yet corrected there."""
+        if (target := plain(target)) == point.discretisation:
             return point
-        x, tangent = (np.append(self.problem.resize(v[:-1], size), v[-1]) for v in (point.x, point.tangent))
-        return Point(x, tangent, point.measures)
+        x, tangent = (self.carried(v, point.discretisation, target) for v in (point.x, point.tangent))
+        return replace(point, x=x, tangent=tangent, discretisation=target)
+
+    def alike(self, first: Point, second: Point) -> tuple[Point, Point]:
+        """Two points on one discretisation: that with more unknowns, or else the second's."""
+        target = (first if len(first.x) > len(second.x) else second).discretisation
+        return self.transferred(first, target), self.transferred(second, target)
 
     def resolved(self, point: Point, *, fixed: bool = False) -> Point:
-        """`point`, solved for again at each finer resolution that the problem asks for."""
-        while (size := self.problem.resolution(point.u, point.parameter)) > len(point.u):
-            finer = self.resized(point, size)
-            point = self.point(finer.x, finer.tangent, fixed=fixed, reach=self.settings.max_step)
-        return point
+        """`point`, solved for again on each finer discretisation that the problem asks for."""
+        for _ in range(MAX_REFINEMENTS):
+            if (target := self.on(point.discretisation).problem.finer_discretisation(point)) is None:
+                return point
+            finer = self.transferred(point, target)
+            point = self.on(finer.discretisation).point(
+                finer.x, finer.tangent, fixed=fixed, reach=self.settings.max_step
+            )
+        raise ResolutionError(f"the point is still not resolved after {MAX_REFINEMENTS} refinements")
 
     def measured(self, point: Point) -> Point:
         """`point` with the problem's measures."""
-        return Point(point.x, point.tangent, point.measures | self.problem.measures(point.u, point.parameter))
+        measures = self.on(point.discretisation).problem.measures(point.u, point.parameter)
+        return replace(point, measures=point.measures | measures)
+
+    def accepted(self, point: Point) -> Point:
+        """Tell the problem that the next step leaves from `point`. Returns it, with its tangent up to date."""
+        if not self._family.step_accepted(point):
+            return point
+        return replace(point, tangent=self.on(point.discretisation).tangent(point.x, point.tangent))

@@ -6,17 +6,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.corrector import Corrector
-from bifur.continuation.monitors import Finding, Folds, Monitor
+from bifur.continuation.ends import StopReason
+from bifur.continuation.events import Event
+from bifur.continuation.loops import SAME, ClosedLoop, distance
+from bifur.continuation.monitors import Folds, Monitor
+from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
-from bifur.continuation.results import Branch, Point, StopReason
-from bifur.continuation.revisiting import SAME, ClosedLoop, distance
 from bifur.continuation.settings import Settings
-from bifur.continuation.starting import start_point
-from bifur.continuation.stepper import Stepper
+from bifur.continuation.start import start_point
+from bifur.continuation.stepper import Stepper, measured
 from dynamics.errors import InputError
 
-__all__ = ["Progress", "checked_bounds", "follow_problem", "grow", "keep_partial", "trace"]
+__all__ = ["Progress", "checked_bounds", "follow_problem", "grow", "keep_partial", "monitors_of", "trace"]
 
 #: Called after each step with the name of the branch and its newest point.
 Progress = Callable[[str, Point], None]
@@ -54,15 +57,63 @@ def follow_problem(
     name: str = "branch",
     progress: Progress | None = None,
 ) -> Branch:
-    """Follow the branch of a `Problem` through a guess u0 at p0, both ways, until each end stops.
+    """Follow the branch of a `Problem` both ways from a guess, until each end stops.
 
-    Folds are always located; `events` adds more. The branch is ordered so that p grows at the start.
+    Parameters
+    ----------
+    problem : Problem
+    u0 : array_like
+        A guess for the state at p0, flat.
+    p0 : float
+        The parameter at the start.
+    bounds : (float, float)
+        The range of p.
+    events : sequence of Condition
+        Events to locate, besides folds and the problem's own.
+    settings : Settings, optional
+    name : str
+        The name of the branch.
+    progress : callable, optional
+        Called after each step with the name of the branch and its newest `Point`.
+
+    Returns
+    -------
+    Branch
+        It is ordered so that p grows at the start.
+
+    Raises
+    ------
+    InputError
+        If p0 is not within the bounds.
+    ConvergenceError
+        If no solution is found near the start. A failure further on ends the branch instead.
+
+    Examples
+    --------
+    >>> import numpy as np, bifur
+    >>> class Circle(bifur.Problem):
+    ...     def residual(self, u, p):
+    ...         return u**2 + p**2 - 1
+    ...     def jacobian(self, u, p):
+    ...         return bifur.Jacobian(lambda v: 2 * u * v, np.array([2 * p]))
+    >>> branch = bifur.follow_problem(Circle(), [1.0], 0.0, (-2, 2))
+    >>> [round(fold.parameter, 9) for fold in branch.events]
+    [1.0, -1.0]
     """
     bounds = checked_bounds(bounds, p0, problem.parameter_name)
+    monitors = monitors_of(problem, events)
     corrector = Corrector(problem, settings)
     start = start_point(corrector, np.append(np.asarray(u0, dtype=float), p0))
-    folds = [] if any(isinstance(monitor, Folds) for monitor in events) else [Folds()]
-    return trace(corrector, start, bounds, [*folds, *events], name=name, progress=progress)
+    return trace(corrector, start, bounds, monitors, name=name, progress=progress)
+
+
+def monitors_of(problem: Problem, events: Sequence[Monitor]) -> list[Monitor]:
+    """All that watch one branch: for folds, for the problem's stability and own events, and the further `events`."""
+    given = [watcher for watcher in (problem.stability_search(), *problem.event_monitors(), *events) if watcher]
+    monitors = [monitor for monitor in given if isinstance(monitor, Monitor)]
+    if len(monitors) < len(given):
+        raise InputError("events must be given as a list of bifur.Condition")
+    return monitors if any(monitor.finds_folds for monitor in monitors) else [Folds(), *monitors]
 
 
 def trace(
@@ -76,7 +127,7 @@ def trace(
 ) -> Branch:
     """Follow the branch both ways from a point that is on it."""
     problem, unfinished = corrector.problem, (StopReason.INTERRUPTED, StopReason.INTERRUPTED)
-    points = [Stepper(corrector, start, bounds, monitors).measured(start)]
+    points = [measured(corrector, monitors, start)]
     branch = Branch(name, points, [], unfinished, 0, problem.parameter_name, problem.shape, corrector.work)
     grow(corrector, branch, bounds, monitors, progress=progress)
     return branch
@@ -88,7 +139,7 @@ def grow(
     bounds: tuple[float, float],
     monitors: Sequence[Monitor],
     *,
-    sides: Sequence[int] = (-1, 0),
+    sides: Sequence[int] = (LAST, FIRST),
     progress: Progress | None = None,
 ) -> None:
     """Add to each end of a branch that can go on. It is whole after every step, so an exception loses nothing."""
@@ -110,38 +161,43 @@ def _walk(
     progress: Progress | None,
 ) -> None:
     def outward(point: Point) -> Point:
-        return point if side else point.reversed()
+        return point if side == LAST else point.reversed()
 
-    def append(point: Point) -> int:
-        if point.x is not branch.points[side].x:
-            branch.insert(len(branch) if side else 0, outward(stepper.measured(point)))
-        return side % len(branch)
+    def index_of(point: Point) -> int:
+        """Of the newest point, which is added unless it is there already."""
+        is_there = point.x is branch.points[side].x
+        return side % len(branch) if is_there else branch.append(side, outward(point))
 
-    def stop(reason: StopReason) -> None:
-        first, last = (reason, reason) if reason == StopReason.CLOSED_LOOP else branch.stop_reasons
-        branch.stop_reasons = (first, reason) if side else (reason, last)
-
-    loop = ClosedLoop(outward(branch.points[-1 - side]))
+    other_side = FIRST if side == LAST else LAST
+    loop = ClosedLoop(outward(branch.points[other_side]))
     stepper = Stepper(corrector, outward(branch.points[side]), bounds, [*monitors, loop])
-    stop(StopReason.INTERRUPTED)
+    branch.end(side, StopReason.INTERRUPTED)
     for _ in range(corrector.settings.max_steps):
         if stepper.stop_reason or not (step := stepper.step()):
             break
         for found in step.findings:
-            if found.kind and not _is_known(corrector, branch, found):
-                branch.mark(found.kind, append(found.point), step.bracket, found.name, found.details)
-        append(step.end)
+            if found.event and not _is_known(corrector, branch, found.event, found.point):
+                branch.place(found.event, index_of(found.point), step.bracket)
+        index_of(step.end)
         if progress:
             progress(branch.name, step.end)
-    stop(stepper.stop_reason or StopReason.STEP_LIMIT)
+    branch.end(side, stepper.stop_reason or StopReason.STEP_LIMIT)
+    if stepper.stop_reason == StopReason.CLOSED_LOOP:
+        branch.end(other_side, StopReason.CLOSED_LOOP)
 
 
-def _is_known(corrector: Corrector, branch: Branch, found: Finding) -> bool:
-    """An event on the end of a step, such as the start, can show from both sides."""
+def _is_known(corrector: Corrector, branch: Branch, event: Event, point: Point) -> bool:
+    """An event on the end of a step, such as the start, can show from both sides.
 
-    def same(point: Point) -> bool:
-        there, here = (replace(p, x=p.x + 1e-3 * p.tangent) for p in (point, found.point))
-        beyond = min(distance(corrector, there.x, x) for x in (here.x, 2 * found.point.x - here.x))
-        return distance(corrector, point.x, found.point.x) < SAME / 4 and beyond < 1e-4
+    A branch can also pass through one point twice, but then along different lines.
+    """
 
-    return any(same(branch.points[e.index]) for e in branch.events if (e.kind, e.name) == (found.kind, found.name))
+    def moved(point: Point, length: float) -> Point:
+        return replace(point, x=point.x + length * point.tangent)
+
+    def same(known: Point) -> bool:
+        if distance(corrector, known, point) >= SAME / 4:
+            return False
+        return min(distance(corrector, moved(known, 1e-3), moved(point, length)) for length in (1e-3, -1e-3)) < 1e-4
+
+    return any(same(branch.points[e.index]) for e in branch.events if (e.kind, e.name) == (event.kind, event.name))

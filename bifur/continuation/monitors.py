@@ -3,12 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
-from bifur.continuation.results import Array, EventKind, Point, StopReason
+from bifur.continuation.ends import End, StopReason
+from bifur.continuation.events import Event, EventKind
+from bifur.continuation.points import Point
+from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
+from bifur.linalg.vectors import Array
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError", "changes_sign"]
@@ -22,18 +25,19 @@ class StepTooLongError(ConvergenceError):
 
 @dataclass(frozen=True)
 class Finding:
-    """An event at the position `s` of a segment. One of no kind is not recorded; one with `stop` ends the branch."""
+    """What happens at the position `s` of a segment: an event to record, a reason to stop, or both."""
 
-    kind: EventKind | None
     s: float
     point: Point
-    name: str = ""
-    stop: StopReason | None = None
-    details: dict[str, Any] = field(default_factory=dict)
+    event: Event | None = None
+    stop: End | None = None
 
 
 class Monitor(ABC):
     """Finds one family of events."""
+
+    #: Whether folds are among them. The driver adds `Folds` unless some monitor says so.
+    finds_folds = False
 
     @abstractmethod
     def scan(self, segment: Segment) -> list[Finding]:
@@ -42,6 +46,10 @@ class Monitor(ABC):
     def measures(self, point: Point) -> dict[str, float]:
         """Numbers to record at each point."""
         return {}
+
+    def unstable_modes(self, problem: Problem, point: Point) -> float | None:
+        """The number of growing modes at a point, if this is the monitor of stability."""
+        return None
 
     def step_limit(self, point: Point) -> float:
         """The longest step from a point that will not hide an event."""
@@ -56,6 +64,8 @@ def changes_sign(before: float, after: float) -> bool:
 class Folds(Monitor):
     """Points at which the branch turns back in p, recorded as `kind`. If `terminal`, the first one ends it."""
 
+    finds_folds = True
+
     def __init__(self, kind: EventKind | None = EventKind.FOLD, terminal: bool = False) -> None:
         self.kind, self.stop = kind, StopReason.FIRST_FOLD if terminal else None
 
@@ -66,8 +76,8 @@ class Folds(Monitor):
         point = segment.at(s)
         kernel = point.tangent[:-1] / np.linalg.norm(point.tangent[:-1])
         shape = segment.corrector.problem.shape
-        details = {"kernel": (kernel if shape is None else kernel.reshape(shape))[None]}
-        return [Finding(self.kind, s, point, stop=self.stop, details=details)]
+        kernel = (kernel if shape is None else kernel.reshape(shape))[None]
+        return [Finding(s, point, Event(self.kind, kernel=kernel) if self.kind else None, self.stop)]
 
     def turns(self, segment: Segment) -> bool:
         """Whether the branch turns once in a segment. A step that may hold two turns is refused."""
@@ -87,11 +97,32 @@ class Folds(Monitor):
 
 @dataclass(frozen=True)
 class Condition(Monitor):
-    """A user's event: a change of sign of `function(u, p)`. A `terminal` one ends the branch."""
+    """An event of your own: a change of sign of a function along the branch.
+
+    Parameters
+    ----------
+    name : str
+        The `name` of its events.
+    function : callable
+        (u, p) → float.
+    terminal : bool
+        Whether the branch ends there.
+    kind : str
+        The `kind` of its events, for a `Problem` that has kinds of its own.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> half = bifur.Condition("half", lambda u, p: u - 0.5, terminal=True)
+    >>> branch = bifur.follow(lambda u, p: p - u**2, 1.0, 1.0, (0, 1), events=[half])
+    >>> branch.events[0].name, round(branch.events[0].parameter, 9)
+    ('half', 0.25)
+    """
 
     name: str
     function: Callable[[Array, float], float]
     terminal: bool = False
+    kind: str = field(default=EventKind.USER, kw_only=True)
 
     def scan(self, segment: Segment) -> list[Finding]:
         shape = segment.corrector.problem.shape
@@ -103,4 +134,4 @@ class Condition(Monitor):
         if not changes_sign(test(segment.start), test(segment.end)):
             return []
         s, point = segment.locate_safely(test)
-        return [Finding(EventKind.USER, s, point, self.name, StopReason.EVENT if self.terminal else None)]
+        return [Finding(s, point, Event(self.kind, name=self.name), StopReason.EVENT if self.terminal else None)]

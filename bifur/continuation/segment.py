@@ -7,7 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from bifur.continuation.corrector import Corrector
-from bifur.continuation.results import Array, Point
+from bifur.continuation.points import Point
+from bifur.linalg.vectors import Array
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Segment"]
@@ -20,10 +21,11 @@ class Segment:
     """The branch from `start` (s = 0) to `end` (s = 1), where s is the position along their chord."""
 
     def __init__(self, corrector: Corrector, start: Point, end: Point) -> None:
-        size = max(len(start.u), len(end.u))
-        self.corrector = corrector
-        self.start, self.end = corrector.resized(start, size), corrector.resized(end, size)
-        self.scale = corrector.scale(self.start.x)
+        #: The start on its own discretisation. Everything else is on the segment's.
+        self.origin = start
+        self.start, self.end = corrector.alike(start, end)
+        self.corrector = corrector.on(self.end.discretisation)
+        self.scale = self.corrector.scale(self.start.x)
         self.chord = self.end.x - self.start.x
         self.length = float(np.linalg.norm(self.chord / self.scale))
         self._known = {0.0: self.start, 1.0: self.end}
@@ -60,7 +62,7 @@ class Segment:
         if s in self._known:
             return self._known[s]
         x, velocity = self.interpolate(s)
-        return Point(x, velocity / np.linalg.norm(velocity / self.scale))
+        return self.corrector.as_point(x, velocity / np.linalg.norm(velocity / self.scale))
 
     @property
     def margin(self) -> float:
@@ -86,16 +88,14 @@ class Segment:
         if s not in self._known:
             guess, velocity = self.interpolate(s)
             x = self.corrector.newton(guess, self.chord, reach=self.length)
-            self._known[s] = Point(x, self.corrector.tangent(x, velocity))
+            self._known[s] = self.corrector.as_point(x, self.corrector.tangent(x, velocity))
         return self._known[s]
 
-    def locate(
-        self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0, tolerance: float | None = None
-    ) -> float:
-        """The s at which `test` vanishes, by default to the solver's tolerance. It must change sign in between."""
+    def locate(self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0) -> float:
+        """The s at which `test` vanishes, to the solver's tolerance. It must change sign in between."""
         from scipy.optimize import brentq
 
-        xtol = (tolerance or self.corrector.settings.tolerance) / self.length
+        xtol = self.corrector.settings.tolerance / self.length
         return float(brentq(lambda s: test(self.at(s)), lower, upper, xtol=xtol))
 
     def locate_safely(self, test: Callable[[Point], float]) -> tuple[float, Point]:
@@ -124,4 +124,4 @@ class Segment:
             if lower <= self.position(point.x) <= upper:
                 return point
         point = self.at(self.locate(lambda point: point.parameter - p, lower, upper))
-        return Point(np.append(point.u, p), point.tangent)
+        return self.corrector.as_point(np.append(point.u, p), point.tangent)

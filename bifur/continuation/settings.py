@@ -11,23 +11,47 @@ __all__ = ["Settings"]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Steps and tolerances. Lengths are in the problem's scaled norm, in which a branch is about 1 long."""
+    """Steps and tolerances. Lengths are in the problem's scaled norm, in which a branch is about 1 long.
 
-    #: The first, the shortest and the longest step.
+    Parameters
+    ----------
+    step, min_step, max_step : float
+        The first, the shortest and the longest step.
+    max_steps : int
+        Steps in each direction.
+    angle : float
+        The turn of the tangent in one step that the step control aims at, in radians. Twice this is refused.
+    tolerance : float
+        The error that Newton's method may leave in a point.
+    max_newton : int
+        Newton's steps for one point.
+    max_krylov, restart : int
+        Krylov iterations in one solve, and between restarts.
+    eigenvalues : int
+        How many eigenvalues to start with, where not all are computed. More are added as needed.
+
+    Raises
+    ------
+    InputError
+        If a setting is not positive and finite, or `min_step` exceeds `max_step`.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> short = bifur.Settings(max_steps=3)
+    >>> print(bifur.follow(lambda u, p: p - u, 0.0, 0.0, (0, 1), settings=short).stop_reasons[1])
+    step limit
+    """
+
     step: float = 0.02
     min_step: float = 1e-9
     max_step: float = 0.1
-    #: Steps in each direction.
     max_steps: int = 2000
-    #: The turn of the tangent in one step that the step control aims at, in radians. Twice this is refused.
     angle: float = 0.15
-    #: The error that Newton's method may leave in a point.
     tolerance: float = 1e-10
     max_newton: int = 10
-    #: Krylov iterations in one solve, and between restarts.
     max_krylov: int = 1000
     restart: int = 200
-    #: How many eigenvalues near zero to start with, where not all are computed. More are added as needed.
     eigenvalues: int = 16
 
     def __post_init__(self) -> None:

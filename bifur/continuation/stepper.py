@@ -1,17 +1,20 @@
 """One pseudo-arclength step at a time (Keller, 1977), with step control by curvature."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bifur.continuation.corrector import Corrector, NotFiniteError, unit
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.ends import End, StopReason, as_end
 from bifur.continuation.monitors import Finding, Monitor, StepTooLongError
-from bifur.continuation.results import Array, Point, StopReason
+from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.segment import Segment
-from dynamics.errors import ConvergenceError, ResolutionError
+from bifur.linalg.differences import NotFiniteError
+from bifur.linalg.vectors import Array, unit
+from dynamics.errors import ConvergenceError, InputError, ResolutionError
 
-__all__ = ["Step", "Stepper"]
+__all__ = ["Step", "Stepper", "measured"]
 
 MAX_GROWTH = 2.0
 SHRINK = 0.4
@@ -27,6 +30,20 @@ class Step:
     bracket: tuple[float, float]
 
 
+def measured(corrector: Corrector, monitors: Sequence[Monitor], point: Point) -> Point:
+    """A point with its stability, and with the measures of the problem and of the monitors."""
+    problem = corrector.on(point.discretisation).problem
+    measures = problem.measures(point.u, point.parameter)
+    unstable = point.unstable
+    for monitor in monitors:
+        measures = measures | monitor.measures(point)
+        if unstable is None:
+            unstable = monitor.unstable_modes(problem, point)
+            if unstable is not None and "unstable" in measures:
+                raise InputError("the measure 'unstable' holds the computed stability; give yours another name")
+    return replace(point, measures=point.measures | measures, unstable=unstable)
+
+
 class Stepper:
     """Walks from `start` along its tangent. `stop_reason` is set once the branch has ended."""
 
@@ -34,23 +51,24 @@ class Stepper:
         self, corrector: Corrector, start: Point, bounds: tuple[float, float], monitors: Sequence[Monitor]
     ) -> None:
         self.corrector, self.bounds, self.monitors = corrector, bounds, monitors
-        self.problem, self.settings = corrector.problem, corrector.settings
-        self.point = start
-        self.stop_reason: StopReason | None = None
+        self.settings = corrector.settings
+        self.point = corrector.accepted(start)
+        self.stop_reason: End | None = None
         self._length = self.settings.step
-        self._curvature = np.zeros_like(start.x)
+        self._curvature = np.zeros_like(start.x), start.discretisation
         # At a fold on a bound, both directions may lead inside.
-        slope = start.tangent[-1] / corrector.scale(start.x)[-1]
+        slope = start.tangent[-1] / corrector.on(start.discretisation).scale(start.x)[-1]
         if (start.parameter <= bounds[0] and slope < -LEVEL) or (start.parameter >= bounds[1] and slope > LEVEL):
             self.stop_reason = StopReason.BOUND
 
     def step(self) -> Step | None:
         """Take one step, as long a one as succeeds. Returns None if none does."""
+        problem = self.corrector.on(self.point.discretisation).problem
         while True:
-            limits = [source.step_limit(self.point) for source in self.monitors]
-            self._length = min(self._length, self.settings.max_step, self.problem.step_limit(self.point), *limits)
+            limits = [monitor.step_limit(self.point) for monitor in self.monitors]
+            self._length = min(self._length, self.settings.max_step, problem.step_limit(self.point), *limits)
             try:
-                return self._attempt()
+                return self._attempt(problem.next_discretisation(self.point))
             except ConvergenceError as error:
                 self.corrector.work.rejected_steps += 1
                 self._length *= SHRINK
@@ -62,30 +80,24 @@ class Stepper:
                 if self.stop_reason:
                     return None
 
-    def measured(self, point: Point) -> Point:
-        """A point with the measures of the problem and of the monitors."""
-        if point is self.point and point.measures:
-            return point
-        point = self.corrector.measured(point)
-        for monitor in self.monitors:
-            point.measures.update(monitor.measures(point))
-        return point
-
-    def _attempt(self) -> Step:
-        corrector = self.corrector
-        start = corrector.resized(self.point, self.problem.resolution(self.point.u, self.point.parameter))
+    def _attempt(self, discretisation: Discretisation) -> Step:
+        start = self.corrector.transferred(self.point, discretisation)
+        corrector = self.corrector.on(start.discretisation)
         guess, direction, on_bound = self._predict(start)
         end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
         self._turn(Segment(corrector, start, end))  # refuse a bad step before paying for its resolution
         segment = Segment(corrector, self.point, corrector.resolved(end, fixed=on_bound))
         turn = self._turn(segment)
         findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=lambda f: f.s)
+        reason: str | None
         findings, end, reason = self._cut(segment, findings)
 
-        end = self.measured(end)
-        self.stop_reason = reason or self.problem.stop_reason(self.point, end)
-        self.point = end
-        self._curvature = (segment.end.tangent - segment.start.tangent) / segment.length
+        findings = [replace(f, point=measured(corrector, self.monitors, f.point)) for f in findings]
+        end = next((f.point for f in findings if f.point.x is end.x), None) or measured(corrector, self.monitors, end)
+        reason = reason or corrector.on(end.discretisation).problem.stop_reason(self.point, end)
+        self.point = end if reason else corrector.accepted(end)
+        self.stop_reason = as_end(reason) if reason else None
+        self._curvature = (segment.end.tangent - segment.start.tangent) / segment.length, segment.end.discretisation
         self._length *= min(MAX_GROWTH, self.settings.angle / max(turn, 1e-12))
         corrector.work.steps += 1
         visited = [start.parameter, end.parameter, *(f.point.parameter for f in findings)]
@@ -94,7 +106,7 @@ class Stepper:
 
     def _predict(self, start: Point) -> tuple[Array, Array, bool]:
         """A guess to second order, its tangent, and whether it was drawn back onto a bound."""
-        curvature = self.corrector.resized(Point(self._curvature, self._curvature), len(start.u)).x
+        curvature = self.corrector.carried(*self._curvature, start.discretisation)
         h = self._length
         advance = h * start.tangent + h**2 / 2 * curvature
         p = start.parameter + advance[-1]
@@ -119,16 +131,21 @@ class Stepper:
             raise StepTooLongError("the branch turns too far within one step")
         return turn
 
-    def _cut(self, segment: Segment, findings: list[Finding]) -> tuple[list[Finding], Point, StopReason | None]:
+    def _cut(self, segment: Segment, findings: list[Finding]) -> tuple[list[Finding], Point, End | None]:
         """End the step at its first bound or terminal event."""
         lower, upper = self.bounds
+        slack = self.settings.tolerance * segment.scale[-1]  # an event on a bound is kept
+
+        def on_bound(beyond: Point, inside: float, outside: float) -> Point:
+            return segment.at_parameter(lower if beyond.parameter < lower else upper, inside, min(outside, 1.0))
+
         inside = 0.0
-        for count, (s, point) in enumerate([*((f.s, f.point) for f in findings), (1.0, segment.end)]):
-            slack = self.settings.tolerance * segment.scale[-1] * (count < len(findings))
-            if not lower - slack <= point.parameter <= upper + slack:
-                bound = lower if point.parameter < lower else upper
-                return findings[:count], segment.at_parameter(bound, inside, min(s, 1.0)), StopReason.BOUND
-            if count < len(findings) and findings[count].stop:
-                return findings[: count + 1], point, findings[count].stop
-            inside = s
+        for count, found in enumerate(findings):
+            if not lower - slack <= found.point.parameter <= upper + slack:
+                return findings[:count], on_bound(found.point, inside, found.s), StopReason.BOUND
+            if found.stop:
+                return findings[: count + 1], found.point, found.stop
+            inside = found.s
+        if not lower <= segment.end.parameter <= upper:
+            return findings, on_bound(segment.end, inside, 1.0), StopReason.BOUND
         return findings, segment.end, StopReason.BOUND if segment.end.parameter in self.bounds else None

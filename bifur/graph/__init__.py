@@ -1,21 +1,5 @@
-"""The branch graph, its store and its exports."""
+"""Branches, and how they meet. It knows of no m and no phase.
 
-from bifur.graph.exploring import explore, extend
-from bifur.graph.export import export_csv, export_graphml
-from bifur.graph.model import BranchGraph
-from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
-from bifur.graph.store import StoreError, load
-
-__all__ = [
-    "BranchGraph",
-    "CrossCheck",
-    "Crossing",
-    "PhaseRange",
-    "StoreError",
-    "Verdict",
-    "explore",
-    "export_csv",
-    "export_graphml",
-    "extend",
-    "load",
-]
+The `contents` of a graph can be turned into a `network`, written to the `store`, or `export`ed. A `branch_graph`
+offers these as methods, and `exploring` builds one from a user's equation.
+"""

@@ -3,18 +3,36 @@
 import copy
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifur.continuation import Branch, EventKind, Point
-from bifur.continuation.deflation import deflated_solutions
-from bifur.continuation.driver import keep_partial
-from bifur.continuation.following import Function, Options, Session
-from bifur.continuation.revisiting import SAME, distance, lies_on
-from bifur.continuation.switching import points_around
-from bifur.graph.model import BranchGraph
+from bifur.bifurcations.branch_switching import points_around
+from bifur.continuation.branches import Branch
+from bifur.continuation.driver import Progress, keep_partial
+from bifur.continuation.events import EventKind
+from bifur.continuation.loops import SAME, distance, lies_on
+from bifur.continuation.points import Point
+from bifur.continuation.settings import Settings
+from bifur.equations.deflation import deflated_solutions
+from bifur.equations.options import (
+    Conserved,
+    Events,
+    Function,
+    JacobianFunction,
+    Jvp,
+    Mass,
+    Measures,
+    Options,
+    Preconditioner,
+    Symmetries,
+    refuses_unknown_keywords,
+)
+from bifur.equations.steady_states import SteadyStates
+from bifur.graph.branch_graph import BranchGraph
+from bifur.linalg.vectors import Array, norm
 from dynamics.errors import ConvergenceError, InputError
 
 __all__ = ["explore", "extend"]
@@ -22,6 +40,7 @@ __all__ = ["explore", "extend"]
 MAX_BRANCHES = 100
 DEFLATION_SHARES = (0.03, 0.27, 0.52, 0.74, 0.97)  # of the bounds
 DEFLATED_SOLUTIONS = 30
+CHECKED_POINTS = 3  # of each branch that is extended
 
 Result = TypeVar("Result", Branch, BranchGraph)
 
@@ -29,47 +48,47 @@ Result = TypeVar("Result", Branch, BranchGraph)
 class _Explorer:
     """Adds branches to a graph until no branch point has an unknown one through it."""
 
-    def __init__(self, session: Session, graph: BranchGraph, max_branches: int) -> None:
-        self.session, self.graph, self.max_branches = session, graph, max_branches
-        self._corrector = session.corrector()
+    def __init__(self, states: SteadyStates, graph: BranchGraph, max_branches: int) -> None:
+        self.states, self.graph, self.max_branches = states, graph, max_branches
+        self._corrector = states.corrector()
         self._visited: list[Point] = []
         self._full = False
 
     def add(self, start: Point) -> None:
         """Follow the branch through a point, unless it is known."""
-        if self._full or any(lies_on(self._corrector, branch, start.x) for branch in self.graph.branches):
+        if self._full or any(lies_on(self._corrector, branch, start) for branch in self.graph.branches):
             return
         if len(self.graph.branches) >= self.max_branches:
             self._full = True
             self.graph.failures.append(f"there are more than {self.max_branches} branches; raise max_branches")
         else:
-            self.graph.add(self.session.trace(start, f"branch {len(self.graph.branches) + 1}"))
+            self.graph.add(self.states.trace(start, f"branch {len(self.graph.branches) + 1}"))
 
     def switch(self) -> None:
         """Visit the branch points, including those of the branches that this adds."""
         for branch in self.graph.branches:
             for event in branch.events:
                 if event.kind == EventKind.BRANCH_POINT and event.kernel is not None:
-                    self._visit(branch.points[event.index], event.kernel.reshape(len(event.kernel), -1).T)
+                    self._visit(branch.points[event.index], event.kernel.real.reshape(len(event.kernel), -1).T)
 
-    def _visit(self, point: Point, kernel: Any) -> None:
+    def _visit(self, point: Point, kernel: Array) -> None:
         for known in self._visited:
             if known is point:
                 return
-            if distance(self._corrector, known.x, point.x) < 10 * SAME:
+            if distance(self._corrector, known, point) < 10 * SAME:
                 self.graph.join(known, point)
                 return
         self._visited.append(point)
-        for start in points_around(self._corrector, point, kernel, self.session.bounds):
+        for start in points_around(self._corrector.on(point.discretisation), point, kernel, self.states.bounds):
             self.add(start)
 
     def deflate(self, parameters: Iterable[float]) -> None:
         """Look for solutions off the graph at each p, and explore from them."""
         for p in parameters:
-            guess = np.append(self.session.guess[:-1], p)
+            guess = np.append(self.states.guess[:-1], p)
             for x in deflated_solutions(self._corrector, guess, [], DEFLATED_SOLUTIONS):
                 with suppress(ConvergenceError):
-                    self.add(self.session.start(x))
+                    self.add(self.states.start(x))
                     self.switch()
 
 
@@ -85,6 +104,7 @@ def _keeping(graph: BranchGraph) -> Iterator[None]:
         raise
 
 
+@refuses_unknown_keywords
 def explore(
     f: Function,
     u0: ArrayLike,
@@ -93,23 +113,65 @@ def explore(
     *,
     deflation: bool | Iterable[float] = False,
     max_branches: int = MAX_BRANCHES,
-    **options: Any,
+    jvp: Jvp | None = None,
+    jacobian: "JacobianFunction | None" = None,
+    preconditioner: "Preconditioner | None" = None,
+    mass: "Mass | None" = None,
+    measures: Measures | None = None,
+    events: Events | None = None,
+    conserved: Conserved | None = None,
+    symmetries: Symmetries | None = None,
+    scale: ArrayLike | None = None,
+    stability: bool | None = None,
+    parameter_name: str | None = None,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
 ) -> BranchGraph:
-    """The graph of all steady branches of du/dt = f(u, p) that are connected to a start.
+    """Find all steady branches of du/dt = f(u, p) that are connected to a start.
 
-    A branch is a whole curve, so the two arms of a pitchfork are one branch. With `deflation`, disconnected
-    branches are sought too, at five values of p or at those given. The options are those of `follow`.
-    If f raises, or the run is interrupted, the exception's `partial` is the graph so far.
+    A branch is a whole curve, so the two arms of a pitchfork are one branch.
+
+    Parameters
+    ----------
+    f, u0, p0, bounds : callable, array_like, float, (float, float)
+        The equation, the start and the range of p, as in `follow`.
+    deflation : bool or iterable of float
+        Whether to seek disconnected branches too, at five values of p or at those given.
+    max_branches : int
+        If there are more, the graph says so in its `failures`.
+    jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
+        As in `follow`.
+    scale, stability, parameter_name, settings, progress : optional
+        As in `follow`.
+
+    Returns
+    -------
+    BranchGraph
+        If f raises, or the run is interrupted, the exception's `partial` is the graph so far.
+
+    Raises
+    ------
+    InputError
+        If an argument is not acceptable.
+    StartError
+        If no solution is found near the start.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> graph = bifur.explore(lambda u, p: p * u - u**2, 0.0, -1.0, (-1, 1))
+    >>> len(graph.branches), graph.events[0].description
+    (2, 'transcritical')
     """
-    session = Session(f, u0, p0, bounds, Options.of(options))
-    lower, upper = session.bounds
+    states = SteadyStates(f, u0, p0, bounds, Options.among(locals()))
+    lower, upper = states.bounds
     if isinstance(deflation, bool):
         deflation = [lower + share * (upper - lower) for share in DEFLATION_SHARES if deflation]
     parameters = [float(p) for p in deflation]
     if not all(lower <= p <= upper and np.isfinite(p) for p in parameters):
         raise InputError(f"deflation needs finite values of the parameter within the bounds, not {parameters}")
-    start, graph = session.start(), BranchGraph(settings={"bounds": session.bounds})
-    explorer = _Explorer(session, graph, max_branches)
+    start, graph = states.start(), BranchGraph(settings={"bounds": states.bounds})
+    explorer = _Explorer(states, graph, max_branches)
     with _keeping(graph):
         explorer.add(start)
         explorer.switch()
@@ -117,29 +179,96 @@ def explore(
     return graph
 
 
-def extend(
-    f: Function, result: Result, bounds: tuple[float, float], *, max_branches: int = MAX_BRANCHES, **options: Any
-) -> Result:
-    """A copy of a branch or a graph, perhaps a loaded one, taken on to wider bounds or past an interruption.
+def _check_solves(states: SteadyStates, branch: Branch) -> None:
+    """Refuse a branch of another equation: Newton's method must leave its regular points where they are."""
+    corrector, special = states.corrector(), {event.index for event in branch.events}
+    regular = [point for index, point in enumerate(branch.points) if index not in special]
+    checked = regular[:: max(len(regular) // CHECKED_POINTS, 1)] + regular[-1:]
+    moves = []
+    for point in checked:
+        with suppress(ConvergenceError):  # one of them may be singular
+            moves.append(norm((corrector.newton(point.x, point.tangent) - point.x) / corrector.scale(point.x)))
+    if 2 * len(moves) < len(checked) or max(moves, default=0.0) > max(SAME, 100 * corrector.settings.tolerance):
+        raise InputError(f"{branch.name} does not solve f; give the f and the options that it came from")
 
-    Functions are not stored, so f and the options of `follow` are given again. A graph is also explored further.
+
+@refuses_unknown_keywords
+def extend(
+    f: Function,
+    result: Result,
+    bounds: tuple[float, float],
+    *,
+    max_branches: int = MAX_BRANCHES,
+    jvp: Jvp | None = None,
+    jacobian: "JacobianFunction | None" = None,
+    preconditioner: "Preconditioner | None" = None,
+    mass: "Mass | None" = None,
+    measures: Measures | None = None,
+    events: Events | None = None,
+    conserved: Conserved | None = None,
+    symmetries: Symmetries | None = None,
+    scale: ArrayLike | None = None,
+    stability: bool | None = None,
+    parameter_name: str | None = None,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Take a branch or a graph, perhaps a loaded one, on to wider bounds or past an interruption.
+
+    Parameters
+    ----------
+    f : callable
+        The equation that the result came from. Functions are not stored, so it and its options are given again.
+    result : Branch or BranchGraph
+        From `follow` or `explore`. A graph is also explored further.
+    bounds : (float, float)
+        The new range of p. It must hold the old one.
+    max_branches : int
+        As in `explore`.
+    jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
+        As in `follow`.
+    scale, stability, parameter_name, settings, progress : optional
+        As in `follow`.
+
+    Returns
+    -------
+    Branch or BranchGraph
+        A longer copy. The result that was given stays as it is.
+
+    Raises
+    ------
+    InputError
+        If the result is not one of f, or the bounds do not hold it.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> def f(u, p):
+    ...     return p - u**2
+    >>> short = bifur.follow(f, 1.0, 1.0, (0.5, 1))
+    >>> len(short.events), len(bifur.extend(f, short, (-1, 1)).events)
+    (0, 1)
     """
+    options = Options.among(locals())
+    given = [result] if isinstance(result, Branch) else result.branches
+    if not given or any(type(branch) is not Branch or branch.other_name for branch in given):
+        raise InputError("only the results of follow and explore can be extended")
     result = copy.deepcopy(result)
     branches = [result] if isinstance(result, Branch) else result.branches
-    if not branches or any("pattern" in branch.attributes for branch in branches):
-        raise InputError("only the results of follow and explore can be extended")
     first = branches[0]
-    options = {"parameter_name": first.parameter_name} | options
-    session = Session(f, first.state(first.seed), first.points[first.seed].parameter, bounds, Options.of(options))
-    if not all(session.bounds[0] <= p <= session.bounds[1] for branch in branches for p in branch.parameters):
+    options = replace(options, parameter_name=parameter_name or first.parameter_name)
+    states = SteadyStates(f, first.state(first.seed), first.points[first.seed].parameter, bounds, options)
+    if not all(states.bounds[0] <= p <= states.bounds[1] for branch in branches for p in branch.parameters):
         raise InputError(f"the new bounds {bounds!r} must hold all that was computed")
+    for branch in branches:
+        _check_solves(states, branch)
     if isinstance(result, Branch):
-        session.grow(result)
+        states.grow(result)
         return result
-    result.failures, result.settings["bounds"] = [], session.bounds
+    result.failures, result.settings["bounds"] = [], states.bounds
     with _keeping(result):
         for branch in branches:
-            session.grow(branch)
+            states.grow(branch)
             result.note_failures(branch)
-        _Explorer(session, result, max_branches).switch()
+        _Explorer(states, result, max_branches).switch()
     return result

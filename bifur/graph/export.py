@@ -4,27 +4,47 @@ import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from bifur.graph.model import BranchGraph
+from bifur.graph.branch_graph import BranchGraph
+from bifur.graph.contents import unused_name
 from dynamics.atomic import PathLike, atomic_path
 
-__all__ = ["CSV_FILES", "export_csv", "export_graphml", "write_table"]
+__all__ = ["BRANCH_TABLES", "export_graphml", "write_branch_tables", "write_table"]
 
-CSV_FILES = ("branches.csv", "events.csv", "crossings.csv", "cross_checks.csv")
+BRANCH_TABLES = ("branches.csv", "events.csv")
 FORMULA_STARTS = ("=", "+", "-", "@")
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(value, str) and (value.lstrip().startswith(FORMULA_STARTS) or value.startswith(("\t", "\r"))):
         return f"'{value}"
     return "" if value is None or value != value else value
 
 
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Write a CSV file atomically, with numbers in full and text as text."""
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV file atomically, with numbers in full and text as text.
+
+    Parameters
+    ----------
+    path : str or path
+    header : sequence of str
+    rows : iterable of sequences
+        None and NaN become empty cells. Text that a spreadsheet would run gets a leading apostrophe.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> from bifur.report import write_table
+    >>> write_table("table.csv", ["name", "value"], [["=A1", 0.1]])
+    >>> open("table.csv").read().split()
+    ['name,value', "'=A1,0.1"]
+    """
     with (
         atomic_path(path) as scratch,
         scratch.open("w", newline="", encoding="utf-8", errors="replace") as file,
@@ -32,14 +52,21 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[A
         csv.writer(file).writerows([_cell(value) for value in row] for row in (header, *rows))
 
 
-def export_csv(graph: BranchGraph, folder: PathLike) -> None:
-    """Write the tables of `CSV_FILES` into a folder that exists."""
-    branches, events, crossings, checks = (Path(folder, name) for name in CSV_FILES)
-    parameter = graph.branches[0].parameter_name if graph.branches else "p"
+def _distinct(names: Iterable[str]) -> list[str]:
+    """Column names, with a user's numbered where they clash with an earlier one."""
+    header: list[str] = []
+    for name in names:
+        header.append(unused_name(name, header))
+    return header
+
+
+def write_branch_tables(graph: BranchGraph, folder: PathLike) -> None:
+    """Write the tables of `BRANCH_TABLES` into a folder that exists."""
+    branches, events = (Path(folder, name) for name in BRANCH_TABLES)
     measures = list(dict.fromkeys(name for branch in graph.branches for name in branch.measures))
     write_table(
         branches,
-        ["branch", "index", parameter, *measures],
+        _distinct(["branch", "index", graph.parameter_name, *measures]),
         (
             [branch.name, index, point.parameter, *(point.measures.get(name) for name in measures)]
             for branch in graph.branches
@@ -48,24 +75,31 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     )
     write_table(
         events,
-        ["branch", "index", "kind", "name", parameter],
+        _distinct(["branch", "index", "kind", "name", graph.parameter_name]),
         ([e.branch, e.index, e.kind, e.name, e.parameter] for e in graph.events),
     )
-    columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
-    write_table(
-        crossings,
-        ["phases", *columns, "coexistence_1", "coexistence_2"],
-        (
-            ["/".join(c.phases), *(getattr(c, name) for name in columns), *(c.coexistence or (None, None))]
-            for c in graph.crossings
-        ),
-    )
-    columns = ["m", "pattern", "energy", "branch", "branch_energy", "verdict", "seed"]
-    write_table(checks, columns, ([getattr(check, name) for name in columns] for check in graph.cross_checks))
 
 
 def export_graphml(graph: BranchGraph, path: PathLike) -> None:
-    """Write the nodes and edges of `graph.network`."""
+    """Write the nodes and edges of `graph.network` as GraphML.
+
+    Parameters
+    ----------
+    graph : BranchGraph
+    path : str or path
+
+    Raises
+    ------
+    OSError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> import bifur, networkx
+    >>> bifur.export_graphml(bifur.explore(lambda u, p: p * u - u**3, 0.0, -1.0, (-1, 1)), "pitchfork.graphml")
+    >>> networkx.is_tree(networkx.read_graphml("pitchfork.graphml"))
+    True
+    """
     import networkx as nx
 
     network = graph.network
@@ -75,5 +109,5 @@ def export_graphml(graph: BranchGraph, path: PathLike) -> None:
         nx.write_graphml(network, file)
 
 
-def _xml_safe(data: Mapping[str, Any]) -> dict[str, str]:
+def _xml_safe(data: Mapping[str, object]) -> dict[str, str]:
     return {key: NOT_XML.sub("\ufffd", value) for key, value in data.items() if isinstance(value, str)}

@@ -2,24 +2,45 @@
 
 import io
 import json
-from dataclasses import asdict, fields
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bifur.continuation import Branch, EventKind, Point, StopReason
-from bifur.continuation.results import Work, write
-from bifur.graph.model import BranchGraph
-from bifur.graph.records import CrossCheck, Crossing, PhaseRange, Verdict
+from bifur.continuation.branches import Branch, write
+from bifur.continuation.ends import Stop, StopReason
+from bifur.continuation.points import Point, plain
+from bifur.graph.contents import GraphContents
+from bifur.linalg.solvers import Work
 from dynamics.atomic import PathLike, atomic_path
 from dynamics.errors import InputError
 
-__all__ = ["FORMAT_VERSION", "StoreError", "load", "save"]
+if TYPE_CHECKING:
+    from h5py import Group
+
+__all__ = ["FORMAT_VERSION", "Json", "StoreError", "Stored", "read_graph", "write_graph"]
 
 FORMAT = "bifur branch graph"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LIBRARY_FORMAT = ("v110", "v110")  # the oldest in which HDF5 checksums all of its own structure
+
+RECORDS = ("crossings", "cross_checks", "ranges")
+
+#: An object as it was read. Nothing is known of its values until they are used.
+Json = dict[str, Any]
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A graph as it was read. Its `RECORDS` are apart, as plain data, since their classes are in a higher layer."""
+
+    contents: GraphContents
+    records: dict[str, list[Json]]
+    format_version: int
 
 
 class StoreError(InputError):
@@ -28,13 +49,12 @@ class StoreError(InputError):
 
 @write.register
 def _save_branch(branch: Branch, path: PathLike) -> None:
-    graph = BranchGraph()
+    graph = GraphContents()
     graph.add(branch)
-    save(graph, path)
+    write_graph(graph, path)
 
 
-@write.register
-def save(graph: BranchGraph, path: PathLike) -> None:
+def write_graph(graph: GraphContents, path: PathLike) -> None:
     """Write a graph atomically."""
     import h5py
 
@@ -52,8 +72,8 @@ def save(graph: BranchGraph, path: PathLike) -> None:
         scratch.write_bytes(image.getbuffer())
 
 
-def load(path: PathLike) -> BranchGraph:
-    """Read a stored graph. Raises `StoreError` if the file is missing, foreign, damaged or too new."""
+def read_graph(path: PathLike, restore: Callable[[Stored], Result]) -> Result:
+    """What `restore` makes of a store. Raises `StoreError` if the file is missing, foreign, damaged or too new."""
     import h5py
 
     try:
@@ -63,7 +83,7 @@ def load(path: PathLike) -> BranchGraph:
     try:
         with h5py.File(path, "r", locking=False) as file:
             _check_version(file.attrs, path)
-            return _read_graph(file)
+            return restore(_read_graph(file))
     except StoreError:
         raise
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
@@ -71,7 +91,7 @@ def load(path: PathLike) -> BranchGraph:
         raise StoreError(f"{path} is damaged, or is not a bifur store: {detail}") from None
 
 
-def _check_version(attrs: Any, path: PathLike) -> None:
+def _check_version(attrs: Mapping[str, Any], path: PathLike) -> None:
     if "format" not in attrs or _text(attrs["format"]) != FORMAT:
         raise StoreError(f"{path} is an HDF5 file, but not a bifur store")
     if (version := int(attrs["format_version"])) > FORMAT_VERSION:
@@ -81,123 +101,145 @@ def _check_version(attrs: Any, path: PathLike) -> None:
         )
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _write_array(group: Any, name: str, data: Any) -> None:
+def _write_array(group: "Group", name: str, data: ArrayLike) -> None:
     array = np.asarray(data)
     group.create_dataset(name, data=array, fletcher32=array.size > 0)
 
 
-def _write_json(group: Any, name: str, data: Any) -> None:
-    text = json.dumps(data, default=lambda value: value.tolist())
+def _as_json(value: object) -> object:
+    if not isinstance(value, np.ndarray | np.generic):
+        raise InputError(f"a {type(value).__name__} cannot be stored; attributes and settings must be JSON data")
+    return value.tolist()
+
+
+def _write_json(group: "Group", name: str, data: Mapping[str, object]) -> None:
+    text = json.dumps(data, default=_as_json)
     _write_array(group, name, np.frombuffer(text.encode(), dtype=np.uint8))
 
 
-def _read_json(group: Any, name: str) -> Any:
+def _read_json(group: "Group", name: str) -> Json:
     return json.loads(group[name][()].tobytes())
 
 
-def _records(graph: BranchGraph) -> dict[str, Any]:
+def _records(graph: GraphContents) -> dict[str, object]:
     """The graph less its branches. A point is named by its branch's number and its index."""
     place = {point: [n, i] for n, branch in enumerate(graph.branches) for i, point in enumerate(branch.points)}
 
-    def record(item: Any) -> dict[str, Any]:
+    def record(item: Any) -> Json:
         data = {field.name: getattr(item, field.name) for field in fields(item)}
-        return data | {"points": [place[point] for point in item.points]}
+        return data | {"points": [place[point] for point in data["points"]]} if "points" in data else data
 
     return {
         "branches": len(graph.branches),
         "junctions": [[place[point] for point in junction] for junction in graph.junctions],
-        "crossings": [record(crossing) for crossing in graph.crossings],
-        "cross_checks": [record(check) for check in graph.cross_checks],
-        "ranges": [asdict(phase_range) for phase_range in graph.ranges],
+        **{name: [record(item) for item in getattr(graph, name)] for name in RECORDS},
         "failures": graph.failures,
     }
 
 
-def _read_graph(file: Any) -> BranchGraph:
-    records = _read_json(file, "records")
-    branches = [_read_branch(file[f"branches/{number}"]) for number in range(records["branches"])]
+def _read_graph(file: "Group") -> Stored:
+    records, version = _read_json(file, "records"), int(file.attrs["format_version"])
+    branches = [_read_branch(file[f"branches/{number}"], version) for number in range(records["branches"])]
 
     def points(places: list[list[int]]) -> tuple[Point, ...]:
         return tuple(branches[number].points[index] for number, index in places)
 
-    return BranchGraph(
+    def with_points(record: Json) -> Json:
+        return record | {"points": points(record["points"])} if "points" in record else record
+
+    contents = GraphContents(
         branches=branches,
         junctions=[list(points(junction)) for junction in records["junctions"]],
-        crossings=[
-            Crossing(
-                **c
-                | {
-                    "phases": tuple(c["phases"]),
-                    "coexistence": c["coexistence"] and tuple(c["coexistence"]),
-                    "points": points(c["points"]),
-                }
-            )
-            for c in records["crossings"]
-        ],
-        cross_checks=[
-            CrossCheck(**c | {"verdict": Verdict(c["verdict"]), "points": points(c["points"])})
-            for c in records["cross_checks"]
-        ],
-        ranges=[PhaseRange(**phase_range) for phase_range in records["ranges"]],
         failures=records["failures"],
         settings=_read_json(file, "settings"),
         version=_text(file.attrs["package_version"]),
     )
+    return Stored(contents, {name: [with_points(record) for record in records[name]] for name in RECORDS}, version)
 
 
-def _write_branch(group: Any, branch: Branch) -> None:
+def _write_branch(group: "Group", branch: Branch) -> None:
     measures = branch.measures
     _write_array(group, "parameters", branch.parameters)
     _write_array(group, "sizes", [len(point.u) for point in branch.points])
     _write_array(group, "states", np.concatenate([point.u for point in branch.points]))
     _write_array(group, "tangents", np.concatenate([point.tangent for point in branch.points]))
-    _write_array(group, "measures", np.array(list(measures.values())).reshape(-1, len(branch)))
+    _write_array(group, "measures", np.array(list(measures.values())).reshape(len(measures), len(branch)))
     events = []
     for number, event in enumerate(branch.events):
-        arrays = [name for name, value in event.details.items() if isinstance(value, np.ndarray)]
-        for name in arrays:
-            _write_array(group, f"events/{number}/{name}", event.details[name])
+        arrays = {name: value for name, value in event.details.items() if isinstance(value, np.ndarray)}
+        for name, array in arrays.items():
+            _write_array(group, f"events/{number}/{name}", array)
         details = {name: value for name, value in event.details.items() if name not in arrays}
         header = {"kind": event.kind, "index": event.index, "bracket": event.bracket, "name": event.name}
-        events.append(header | {"details": details, "arrays": arrays})
-    described = ("name", "stop_reasons", "seed", "parameter_name", "shape", "attributes")
-    description = {name: getattr(branch, name) for name in described}
-    _write_json(
-        group,
-        "description",
-        description | {"measures": list(measures), "events": events, "work": asdict(branch.work)},
-    )
+        events.append(header | {"details": details, "arrays": list(arrays)})
+    numbers = {d: number for number, d in enumerate(dict.fromkeys(point.discretisation for point in branch.points))}
+    _write_array(group, "discretisations", [numbers[point.discretisation] for point in branch.points])
+    described = ("name", "stop_reasons", "seed", "parameter_name", "other_name", "shape", "attributes")
+    description = {name: getattr(branch, name) for name in described} | {
+        "own_stop_failed": [reason.failed if isinstance(reason, Stop) else None for reason in branch.stop_reasons],
+        "discretisations": list(numbers),
+        "measures": list(measures),
+        "events": events,
+        "work": asdict(branch.work),
+    }
+    _write_json(group, "description", description)
 
 
-def _read_branch(group: Any) -> Branch:
+def _description_from_format_1(about: Json) -> Json:
+    """Format 1 kept the name of a second parameter among the labels, and no own stop reason could be read."""
+    labels = about["attributes"].get("labels")
+    known = [reason in list(StopReason) for reason in about["stop_reasons"]]
+    return about | {
+        "other_name": labels.get("other_parameter") if isinstance(labels, dict) else None,
+        "own_stop_failed": [None if is_known else False for is_known in known],
+    }
+
+
+def _read_branch(group: "Group", version: int) -> Branch:
     about = _read_json(group, "description")
     sizes = group["sizes"][()]
+    if version == 1:
+        about, discretisations = _description_from_format_1(about), sizes.tolist()
+    else:
+        table = [plain(discretisation) for discretisation in about["discretisations"]]
+        discretisations = [table[number] for number in group["discretisations"][()]]
+    first, last = (
+        StopReason(reason) if failed is None else Stop(reason, failed)
+        for reason, failed in zip(about["stop_reasons"], about["own_stop_failed"], strict=True)
+    )
     columns = zip(
         np.split(group["states"][()], np.cumsum(sizes)[:-1]),
         group["parameters"][()],
         np.split(group["tangents"][()], np.cumsum(sizes + 1)[:-1]),
         group["measures"][()].T.tolist(),
+        discretisations,
         strict=True,
     )
     branch = Branch(
         name=about["name"],
         points=[
-            Point(np.append(u, p), tangent, dict(zip(about["measures"], values, strict=True)))
-            for u, p, tangent, values in columns
+            Point(
+                np.append(u, p),
+                tangent,
+                dict(zip(about["measures"], values, strict=True)),
+                discretisation=discretisation,
+            )
+            for u, p, tangent, values, discretisation in columns
         ],
         events=[],
-        stop_reasons=(StopReason(about["stop_reasons"][0]), StopReason(about["stop_reasons"][1])),
+        stop_reasons=(first, last),
         seed=about["seed"],
         parameter_name=about["parameter_name"],
         shape=None if about["shape"] is None else tuple(about["shape"]),
         work=Work(**about["work"]),
         attributes=about["attributes"],
+        other_name=about["other_name"],
     )
     for number, event in enumerate(about["events"]):
         details = event["details"] | {name: group[f"events/{number}/{name}"][()] for name in event["arrays"]}
-        branch.mark(EventKind(event["kind"]), event["index"], tuple(event["bracket"]), event["name"], details)
+        branch.mark(event["kind"], event["index"], tuple(event["bracket"]), event["name"], details)
     return branch

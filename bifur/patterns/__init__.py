@@ -1,25 +1,6 @@
-"""Symmetric cells as continuation problems: their seeds, branches and crossings."""
+"""One periodic pattern, followed in the mean m.
 
-from bifur.patterns.arms import pattern_at
-from bifur.patterns.bloch import BlochMode
-from bifur.patterns.boundaries import follow_boundary
-from bifur.patterns.catalog import Pattern
-from bifur.patterns.following import follow_pattern, pattern_field
-from bifur.patterns.stability import Stability, bloch_mode, pattern_stability
-from bifur.patterns.tracking import track_patterns
-from bifur.patterns.witness import annealed_seeds, cross_check
-
-__all__ = [
-    "BlochMode",
-    "Pattern",
-    "Stability",
-    "annealed_seeds",
-    "bloch_mode",
-    "cross_check",
-    "follow_boundary",
-    "follow_pattern",
-    "pattern_at",
-    "pattern_field",
-    "pattern_stability",
-    "track_patterns",
-]
+A pattern of the `catalog`, or one recognised `from_fields`, has a cell, which is a `problem`. `seeding` starts its
+branch from `amplitude_theory`. The result is a `phase_branch`, as is the `uniform` state, and `queries` ask it.
+Its `stability` is that of `bloch` waves, searched over the `brillouin_zone`.
+"""

@@ -1,15 +1,15 @@
 """The Hessian of a pattern on Bloch waves, S(|k + q|) + W″(u), applied by FFT."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bifur.continuation.krylov import gmres
-from bifur.continuation.results import Array
-from bifur.continuation.spectrum import UnknownStabilityError
-from bifur.patterns.lobpcg import lobpcg
+from bifur.linalg.eigenvalues import UnknownStabilityError
+from bifur.linalg.gmres import gmres
+from bifur.linalg.lobpcg import lobpcg
+from bifur.linalg.vectors import Array, ComplexArray
 from dynamics import Field, Model
 from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.lattices import Modes
@@ -26,17 +26,38 @@ MAX_ITERATIONS = 400
 NEARLY_ZERO = 1e-7  # stands in for k = 0, where a long-range symbol is infinite
 STIFFEST = 1e3  # a wave stiffer than the rest by this factor is as good as absent
 
+#: columns -> the Hessian times each
+Product = Callable[[ComplexArray], ComplexArray]
+
 
 @dataclass(frozen=True)
 class BlochMode:
-    """An eigenfunction Σ coefficient · exp(i k·x) of the Hessian, over the rows k of `waves`."""
+    """An eigenfunction Σ coefficient · exp(i k·x) of the Hessian, over the rows k of `waves`.
+
+    Attributes
+    ----------
+    eigenvalue : float
+        The mode grows if it is negative.
+    wavevector : ndarray
+        The Bloch vector.
+    waves, coefficients : ndarray
+
+    Examples
+    --------
+    >>> import bifur
+    >>> from dynamics import OhtaKawasaki
+    >>> stripes = bifur.follow_pattern(OhtaKawasaki(3), "stripes", 0.0, (0, 0.05))
+    >>> mode = stripes.bloch_mode(0, [0.3, 0.0])
+    >>> mode.eigenvalue > 0, mode.at([[0.0, 0.0], [1.0, 0.0]]).shape
+    (True, (2,))
+    """
 
     eigenvalue: float
     wavevector: Array
     waves: Array
-    coefficients: Any
+    coefficients: ComplexArray
 
-    def at(self, points: ArrayLike) -> Any:
+    def at(self, points: ArrayLike) -> ComplexArray:
         """The complex values at `points`, of shape (..., dim). The real part is a perturbation of u."""
         strong = abs(self.coefficients) > 1e-7
         return np.exp(1j * np.asarray(points) @ self.waves[strong].T) @ self.coefficients[strong]
@@ -81,7 +102,7 @@ class BlochOperator:
         share = np.clip(np.log(error) / np.log(TAIL_TOLERANCE**2), 0.5, 1.0)
         return BlochOperator(self.model, field, share * cutoff, dim, max(RESIDUAL, 0.3 * np.sqrt(error)))
 
-    def _multiply(self, columns: Any) -> Any:
+    def _multiply(self, columns: ComplexArray) -> ComplexArray:
         """W″(u) times each column of coefficients."""
         if not self._real:
             from scipy import fft
@@ -106,14 +127,14 @@ class BlochOperator:
     def _wavenumbers(self, q: Array) -> Array:
         return np.maximum(np.linalg.norm(self.waves + q, axis=1), NEARLY_ZERO * self.model.critical_wavenumber)
 
-    def _hessian(self, q: Array) -> tuple[Any, Array]:
+    def _hessian(self, q: Array) -> tuple[Product, Array]:
         """The product and its diagonal stand-in. At q = 0 translations are made stiff."""
         symbol = self.model.symbol(self._wavenumbers(q))
         free = symbol < STIFFEST * np.partition(symbol, -2)[-2] + STIFFEST
         symbol = np.where(free, symbol, np.partition(symbol, -2)[-2])
         moves, absent, centre = self.translations, np.flatnonzero(~free), not q.any()
 
-        def product(columns: Any) -> Any:
+        def product(columns: ComplexArray) -> ComplexArray:
             inner = columns.copy(order="K")
             inner[absent] = 0
             result = self._multiply(inner) if self._matrix is None else self._matrix @ inner
@@ -135,7 +156,9 @@ class BlochOperator:
             value, vector = values[0], vectors[:, 0]
         return BlochMode(float(value), q, self.waves + q, vector)
 
-    def _iterate(self, product: Any, diagonal: Array, q: Array, guess: BlochMode | None) -> tuple[float, Any]:
+    def _iterate(
+        self, product: Product, diagonal: Array, q: Array, guess: BlochMode | None
+    ) -> tuple[float, ComplexArray]:
         """Acoustic modes are close together, so the block holds them all, and one more."""
         rough = np.random.default_rng(0).normal(size=len(diagonal)) / diagonal**3
         rough /= np.linalg.norm(rough)
@@ -159,7 +182,7 @@ class BlochOperator:
         k = self._wavenumbers(mode.wavevector)
         return (abs(mode.coefficients) ** 2 * self.model.symbol_slope(k) / k**2) @ mode.waves
 
-    def acoustic_tensor(self) -> Any:
+    def acoustic_tensor(self) -> ComplexArray:
         """A[i, j, a, b] such that, as q → 0, the eigenvalues of Σ qᵢ qⱼ A[i, j] are those of the translations.
 
         It is second-order perturbation theory in q, and holds the relaxed elastic moduli of the pattern.
@@ -181,7 +204,7 @@ class BlochOperator:
         )
         return direct / 2 - relaxed
 
-    def _respond(self, product: Any, diagonal: Array, force: Any) -> Any:
+    def _respond(self, product: Product, diagonal: Array, force: ComplexArray) -> ComplexArray:
         def operator(parts: Array) -> Array:
             return (product(parts.view(force.dtype)[:, None])[:, 0] / diagonal).view(float)
 

@@ -1,12 +1,11 @@
 """Patterns as data: a lattice, symmetry operations and a first shell of modes."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from bifur.continuation import Branch
 from dynamics import InputError, Model, Phase
 from dynamics.cells import Cell, FourierSpace, Operation
 from dynamics.cells.energy import TAIL_TOLERANCE
@@ -14,9 +13,11 @@ from dynamics.cells.symmetry import Indices
 from dynamics.grids import dual_basis
 from dynamics.transforms import Spectrum
 
-__all__ = ["KNOWN", "PATTERNS", "SPOTS", "SQUARES", "STRIPES", "USUAL", "Pattern", "branch_pattern", "find_pattern"]
+__all__ = ["KNOWN", "PATTERNS", "SPOTS", "SQUARES", "STRIPES", "USUAL", "Pattern", "find_pattern"]
 
 SPACE_TAIL = 1e-4  # in 3D each further digit would double the cost; energies are then good to about 1e-9
+
+Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,28 @@ class Pattern:
 
     Parameters
     ----------
-    name : the name of its phase
-    lattice : the edges of a cell, as rows, at any scale
-    operations : generators of its space group
-    first_shell : the Miller index of one of its leading modes, whose |k| is the pattern's wavenumber
-    pinned : modes that are held real, one for each direction in which the symmetry allows a shift
+    name : str
+        The name of its phase. No result depends on it.
+    lattice : array_like
+        The edges of a cell, as rows, at any scale.
+    operations : sequence of Operation
+        Generators of its space group.
+    first_shell : sequence of int
+        The Miller index of one of its leading modes, whose |k| is the pattern's wavenumber.
+    pinned : sequence of Miller indices
+        Modes that are held real, one for each direction in which the symmetry allows a shift.
+
+    Raises
+    ------
+    InputError
+        If these do not fit together.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> quarter_turn, mirror = bifur.Operation([[0, -1], [1, 0]]), bifur.Operation([[0, 1], [1, 0]])
+    >>> bifur.Pattern("chessboard", [[1, 0], [0, 1]], [quarter_turn, mirror], first_shell=(1, 0)).dim
+    2
     """
 
     name: str
@@ -51,6 +69,9 @@ class Pattern:
         if any(np.shape(o.rotation) != square or len(o.shift) not in (0, self.dim) for o in operations):
             raise InputError(f"each operation of {self.name} must act on {self.dim} coordinates")
 
+    def __getstate__(self) -> dict[str, object]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # and not what is cached
+
     def cell(self, model: Model, wavenumber: float | None = None, harmonics: float = 0) -> Cell:
         """The pattern's cell, with a free period unless a wavenumber is given."""
         return Cell(model, self.space, wavenumber, SPACE_TAIL if self.dim == 3 else TAIL_TOLERANCE, harmonics)
@@ -63,37 +84,41 @@ class Pattern:
     @cached_property
     def space(self) -> FourierSpace:
         """The functions with this lattice and symmetry."""
-        reciprocal = dual_basis(np.array(self.lattice, dtype=float))
-        return FourierSpace(reciprocal / np.linalg.norm(self.first_shell @ reciprocal), self.operations, self.pinned)
+        return _shared_space(replace(self, name=""))
 
     @cached_property
     def first_function(self) -> int:
         """The number of the symmetric function that holds the first shell."""
-        owners = self.space.stars.owner[(self.space.stars.index == self.first_shell).all(axis=1)]
+        stars = self.space.stars
+        owners = stars.owner[(stars.index == self.first_shell).all(axis=1)]
         if not len(owners):
             raise InputError(f"the symmetry of {self.name} forbids its first shell {self.first_shell}")
         return int(owners.min())
 
     def first_shell_modes(self) -> tuple[Indices, Spectrum]:
         """The Miller indices and the coefficients of that function."""
-        own = self.space.stars.owner == self.first_function
-        return self.space.stars.index[own], self.space.stars.coefficient[own]
+        stars = self.space.stars
+        own = stars.owner == self.first_function
+        return stars.index[own], stars.coefficient[own]
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         """The pattern as data for a store."""
         return asdict(self)
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Pattern":
+    def from_json(cls, data: Json) -> "Pattern":
         """The reverse of `to_json`."""
         operations = tuple(Operation(**operation) for operation in data["operations"])
-        return _shared(cls(data["name"], data["lattice"], operations, data["first_shell"], data["pinned"]))
+        return cls(data["name"], data["lattice"], operations, data["first_shell"], data["pinned"])
 
 
 @lru_cache(maxsize=32)
-def _shared(pattern: Pattern) -> Pattern:
-    """The first of equal patterns, which has its stars at hand already."""
-    return next((known for known in PATTERNS.values() if known == pattern), pattern)
+def _shared_space(pattern: Pattern) -> FourierSpace:
+    """Patterns that differ only in name share their functions, which are costly to find."""
+    reciprocal = dual_basis(np.array(pattern.lattice, dtype=float))
+    return FourierSpace(
+        reciprocal / np.linalg.norm(pattern.first_shell @ reciprocal), pattern.operations, pattern.pinned
+    )
 
 
 def _tuples(data: Any) -> Any:
@@ -120,7 +145,9 @@ SQUARES = Pattern(
 LAMELLAE, CYLINDERS = replace(STRIPES, name=Phase.LAMELLAE), replace(SPOTS, name=Phase.CYLINDERS)
 
 
-def _cubic(name: str, primitive: Any, operations: tuple[Operation, ...], first_shell: tuple[int, ...]) -> Pattern:
+def _cubic(
+    name: str, primitive: tuple[tuple[int, ...], ...], operations: tuple[Operation, ...], first_shell: tuple[int, ...]
+) -> Pattern:
     """A pattern as tables give it, in its cube, restated in a primitive cell, whose grid is far smaller."""
     edges = np.array(primitive) / 2
     inverse = np.linalg.inv(edges.T)
@@ -161,10 +188,3 @@ def find_pattern(pattern: str | Pattern, dim: int | None = None) -> Pattern:
         place = f" in {dim} dimensions" if dim else ""
         raise InputError(f"unknown phase {pattern!r}; the known ones{place} are {', '.join(known)}")
     return known[pattern]
-
-
-def branch_pattern(branch: Branch) -> Pattern:
-    """The pattern of a branch, which may come from a store."""
-    if "pattern" not in branch.attributes:
-        raise InputError(f"the branch {str(branch.name)!r} is not a branch of patterns")
-    return Pattern.from_json(branch.attributes["pattern"])

@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from bifur.continuation import Jacobian, Point, Problem, StopReason
-from bifur.continuation.results import Array
+from bifur.continuation.ends import StopReason
+from bifur.continuation.points import Point
+from bifur.continuation.problem import Problem
+from bifur.continuation.settings import Settings
+from bifur.linalg.jacobian import Jacobian
+from bifur.linalg.vectors import Array
 from bifur.patterns.catalog import Pattern
+from bifur.patterns.stability import BlochStability
 from dynamics.cells.energy import Cell, CellEnergy
 
-__all__ = ["STALLED_SLOPE", "CellProblem", "PatternProblem"]
+__all__ = ["SETTINGS", "STALLED_SLOPE", "CellProblem", "PatternProblem"]
+
+SETTINGS = Settings(step=0.05, max_steps=500, tolerance=1e-11)
 
 #: The first shell has died out below this amplitude, in units of m*.
 DEAD_AMPLITUDE = 1e-3
@@ -64,11 +71,29 @@ class CellProblem(Problem):
 
 
 class PatternProblem(CellProblem):
-    """A cell of a lattice, with the ways in which its branch can end."""
+    """A cell of a lattice, with its stability and the ways in which its branch can end.
 
-    def __init__(self, cell: Cell, pattern: Pattern, dead_amplitude: float = DEAD_AMPLITUDE) -> None:
+    Stability is sought in a space of `stability_dim` dimensions, if that is given. With `until_unstable`, its
+    first change ends the branch.
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        pattern: Pattern,
+        *,
+        stability_dim: int | None = None,
+        until_unstable: bool = False,
+        dead_amplitude: float = DEAD_AMPLITUDE,
+    ) -> None:
         super().__init__(cell)
         self.pattern, self._dead = pattern, dead_amplitude * self.unit
+        self._stability_dim, self._until_unstable = stability_dim, until_unstable
+
+    def stability_search(self) -> BlochStability | None:
+        if self._stability_dim is None:
+            return None
+        return BlochStability(self.cell, self.pattern, self._stability_dim, self._until_unstable)
 
     def first_shell(self, u: Array) -> float:
         """The root mean square of the first shell."""

@@ -1,50 +1,82 @@
 """The stability of patterns against every perturbation of infinite space."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bifur.continuation import Branch, EventKind, Point, StopReason
-from bifur.continuation.monitors import Finding, Monitor
-from bifur.continuation.results import Array
+from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
+from bifur.bifurcations.stability import StabilitySearch
+from bifur.continuation.ends import StopReason
+from bifur.continuation.events import Event, EventKind
+from bifur.continuation.monitors import Finding
+from bifur.continuation.points import Point
+from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
-from bifur.continuation.spectrum import UnknownStabilityError
+from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
+from bifur.linalg.vectors import Array
 from bifur.patterns.bloch import BlochMode, BlochOperator
-from bifur.patterns.catalog import Pattern, branch_pattern
-from bifur.patterns.zone import LONGEST, Margin, Zone
-from dynamics import ConvergenceError, InputError, Model
+from bifur.patterns.brillouin_zone import LONGEST, Margin, Zone
+from bifur.patterns.catalog import Pattern
+from dynamics.cells import Cell
 
-__all__ = ["BlochStability", "Stability", "bloch_mode", "pattern_stability"]
+__all__ = ["BlochEvent", "BlochStability", "Stability", "stability_in", "zone_of"]
 
 #: A margin nearer to zero than this, in units of m*², has no certain sign. Truncation errs by about a tenth of it.
 UNCERTAIN = 2e-8
-MAX_KINDS = 4
+SAME_MEAN = 1e-8
 
 
-def _zone(model: Model, pattern: Pattern, wavenumber: float | None, point: Point, dim: int) -> Zone:
-    cell = pattern.cell(model, wavenumber)
-    energy = cell.at(point.u, point.parameter)
-    field = pattern.space.field(point.parameter, *cell.split(point.u))
-    operator = BlochOperator(model, field, float(energy.wavenumbers.max()), max(dim, pattern.dim))
-    return Zone(operator, pattern.space.rotations, free_period=wavenumber is None)
+@dataclass(frozen=True, eq=False)
+class BlochEvent(Event, known_by="wavevector"):
+    """A change of a pattern's stability.
 
+    Attributes
+    ----------
+    wavevector : ndarray
+        The Bloch vector of the mode that is neutral. For a long wave it is only a direction.
+    long_wave : bool
+        Whether the pattern fails in the limit of long waves.
 
-def _branch_zone(model: Model, branch: Branch, index: int, dim: int) -> Zone:
-    pattern = branch_pattern(branch)
-    if not branch.points[index].measures["amplitude"]:
-        raise InputError("that point of the branch is the uniform state, which is stable for |m| > m*")
-    return _zone(model, pattern, branch.attributes["wavenumber"], branch.points[index], dim)
+    Examples
+    --------
+    >>> import bifur
+    >>> from dynamics import OhtaKawasaki
+    >>> stripes = bifur.follow_pattern(OhtaKawasaki(2.1), "stripes", 0.0, (0, 0.1), stability=True)
+    >>> stripes.events[0].long_wave
+    False
+    """
+
+    _: KW_ONLY
+    wavevector: Array | None = field(default=None, repr=False)
+    long_wave: bool | None = field(default=None, repr=False)
+
+    @property
+    def description(self) -> str:
+        """The perturbation, in a few words."""
+        entries = ", ".join(f"{entry:.6g}" for entry in np.asarray(self.wavevector))
+        return "long waves" if self.long_wave else f"Bloch vector ({entries})"
 
 
 @dataclass(frozen=True)
 class Stability:
-    """`stable` is None if it could not be decided. `mode` is the lowest over the Brillouin zone.
+    """The stability of one point of a pattern's branch.
 
-    A stable pattern has none below its translations, and `mode` is then the one nearest to failing.
-    `long_wave` says that the limit q → 0 is the weakest point.
+    Attributes
+    ----------
+    stable : bool or None
+        None if it could not be decided.
+    mode : BlochMode or None
+        The lowest over the Brillouin zone. A stable pattern has none below its translations, and this is then the
+        one nearest to failing.
+    long_wave : bool
+        Whether the limit q → 0 is the weakest point.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> from dynamics import OhtaKawasaki
+    >>> bifur.follow_pattern(OhtaKawasaki(3), "stripes", 0.0, (0, 0.05)).stability(0).stable
+    True
     """
 
     stable: bool | None
@@ -52,102 +84,79 @@ class Stability:
     long_wave: bool = False
 
 
-def pattern_stability(model: Model, branch: Branch, index: int, dim: int = 2) -> Stability:
-    """The stability of one point of a pattern's branch, in a space of `dim` dimensions."""
-    zone = _branch_zone(model, branch, index, dim)
+def zone_of(cell: Cell, pattern: Pattern, point: Point, dim: int) -> Zone:
+    """The perturbations of a steady pattern in a space of `dim` dimensions."""
+    cutoff = float(cell.at(point.u, point.parameter).wavenumbers.max())
+    field = pattern.space.field(point.parameter, *cell.split(point.u))
+    operator = BlochOperator(cell.model, field, cutoff, max(dim, pattern.dim))
+    return Zone(operator, pattern.space.rotations, free_period=cell.wavenumber is None)
+
+
+def stability_in(zone: Zone) -> Stability:
+    """The verdict on a whole zone, with its lowest mode."""
+    operator = zone.operator
     try:
         margin = zone.margin()
-        shortest = np.linalg.norm(zone.operator.reciprocal, axis=1).min()
-        length = LONGEST * shortest * min(1.0, 3 * model.amplitude_unit) if margin.long_wave else 1.0
-        mode = zone.operator.lowest(length * margin.wavevector)
+        shortest = np.linalg.norm(operator.reciprocal, axis=1).min()
+        length = LONGEST * shortest * min(1.0, 3 * operator.model.amplitude_unit) if margin.long_wave else 1.0
+        mode = operator.lowest(length * margin.wavevector)
         if mode.eigenvalue < 0:
             mode = zone.descend(mode, weighted=False)
     except UnknownStabilityError:
         return Stability(None)
-    certain = abs(margin.value) > UNCERTAIN * zone.operator.unit
+    certain = abs(margin.value) > UNCERTAIN * operator.unit
     return Stability(margin.value > 0 if certain else None, mode, margin.long_wave)
 
 
-def bloch_mode(model: Model, branch: Branch, index: int, wavevector: ArrayLike) -> BlochMode:
-    """The lowest mode of the Hessian at one Bloch vector, in the axes of `pattern_field`."""
-    q = np.array(wavevector, dtype=float).ravel()
-    operator = _branch_zone(model, branch, index, len(q)).operator
-    if len(q) != operator.waves.shape[1] or not np.isfinite(q).all():
-        raise InputError(f"the wave vector needs {operator.waves.shape[1]} finite entries")
-    try:
-        return operator.lowest(q)
-    except UnknownStabilityError as error:
-        raise ConvergenceError(str(error)) from None
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Weakest(Spectrum):
+    """A continuous spectrum has no count of modes, so its one weakest perturbation stands for it."""
+
+    margin: Margin
 
 
-class BlochStability(Monitor):
-    """Records the measure `unstable` (0, 1 or NaN), and locates its changes. A `terminal` one ends the branch."""
+class BlochStability(StabilitySearch):
+    """A pattern has 0 or 1 `unstable` modes. If `terminal`, the first change ends its branch."""
 
-    def __init__(
-        self, model: Model, pattern: Pattern, wavenumber: float | None, dim: int, terminal: bool = False
-    ) -> None:
-        self._arguments, self._dim = (model, pattern, wavenumber), dim
-        self._stop = StopReason.UNSTABLE if terminal else None
-        self._noise = UNCERTAIN * model.amplitude_unit**2
-        self._recent: list[tuple[Array, Margin | None]] = []
-        self._change: float | None = None
+    needs_solutions = True
+
+    def __init__(self, cell: Cell, pattern: Pattern, dim: int, terminal: bool = False) -> None:
+        self._cell, self._pattern, self._dim = cell, pattern, dim
+        self._unit = cell.model.amplitude_unit**2
+        self._latest_change = np.nan
+        self.stop = StopReason.UNSTABLE if terminal else None
 
     def _zone(self, point: Point) -> Zone:
-        return _zone(*self._arguments, point, self._dim)
+        return zone_of(self._cell, self._pattern, point, self._dim)
 
-    def _margin(self, point: Point) -> Margin | None:
-        """None if the solve fails, or its sign is in doubt."""
-        for x, margin in self._recent:
-            if x is point.x:
-                return margin
-        try:
-            margin = self._zone(point).margin(-self._noise)
-        except UnknownStabilityError:
-            margin = None
-        self._recent = [*self._recent[-3:], (point.x, margin if margin and abs(margin.value) > self._noise else None)]
-        return self._recent[-1][1]
+    def _as_spectrum(self, margin: Margin) -> Spectrum:
+        # Just past its zero a modulus can run to a pole, which would slow the search.
+        growth = np.arctan([-margin.value / self._unit])
+        return _Weakest(np.array([-margin.value]), growth, noise=UNCERTAIN, margin=margin)
 
-    def measures(self, point: Point) -> dict[str, float]:
-        if "unstable" in point.measures:
-            return {}
+    def spectrum(self, problem: Problem, point: Point) -> Spectrum:
+        return self._as_spectrum(self._zone(point).margin(enough=-UNCERTAIN * self._unit))
+
+    def spectrum_like(self, problem: Problem, point: Point, leader: Spectrum) -> Spectrum:
+        assert isinstance(leader, _Weakest)
+        return self._as_spectrum(self._zone(point).like(leader.margin))
+
+    def is_certain(self, spectrum: Spectrum) -> bool:
+        return not spectrum.neutral
+
+    def event(self, point: Point, modes: Spectrum) -> Event:
+        assert isinstance(modes, _Weakest)
+        self._latest_change = point.parameter
+        margin = modes.margin
+        return BlochEvent(EventKind.STABILITY_CHANGE, wavevector=margin.wavevector, long_wave=margin.long_wave)
+
+    def findings(self, segment: Segment, at: SpectrumAt, crossings: list[AxisCrossing]) -> list[Finding]:
+        if not crossings and at(0.0).unstable != at(1.0).unstable:
+            raise UnknownStabilityError("the margin jumps, so the change of stability could not be located")
+        return super().findings(segment, at, crossings)
+
+    def unstable_modes(self, problem: Problem, point: Point) -> float:
         # A fold can be so near to the change that its own margin is lost in the noise.
-        if self._change is not None and abs(point.parameter - self._change) < 1e-8:
-            return {"unstable": 0.0}
-        margin = self._margin(point)
-        return {"unstable": float(margin.value < 0) if margin else np.nan}
-
-    def scan(self, segment: Segment) -> list[Finding]:
-        ends = [
-            (s, self.measures(point).get("unstable", point.measures.get("unstable")))
-            for s, point in ((0.0, segment.start), (1.0, segment.end))
-        ]
-        if {verdict for _, verdict in ends} != {0, 1}:
-            return []
-        (stable, _), (unstable, _) = sorted(ends, key=lambda end: end[1] or 0)
-        try:
-            return self._locate(segment, stable, unstable)
-        except UnknownStabilityError:
-            self._recent.insert(0, (segment.end.x, None))  # so that the step is recorded as unknown
-            return []
-
-    def _locate(self, segment: Segment, stable: float, s: float) -> list[Finding]:
-        """Follow one kind of perturbation to its zero. If another has already failed there, follow that."""
-        failing = self._zone(segment.at(s)).margin(-self._noise)
-        for _ in range(MAX_KINDS):
-            like = cache(lambda point, kind=failing: self._zone(point).like(kind))
-
-            def test(point: Point, like: Callable[[Point], Margin] = like) -> float:
-                # Just past its zero a modulus can run to a pole, which would slow the search.
-                return float(np.arctan(like(point).value * UNCERTAIN / self._noise))
-
-            if test(segment.at(stable)) * test(segment.at(s)) > 0:
-                break
-            s = segment.locate(test, min(stable, s), max(stable, s), tolerance=1e-10)
-            point = segment.at(s)
-            failing, found = self._zone(point).margin(), like(point)
-            if failing.value >= min(found.value, 0.0) - self._noise:
-                self._change = point.parameter
-                details = {"wavevector": found.wavevector, "long_wave": found.long_wave}
-                point = Point(point.x, point.tangent, {"unstable": 0.0})
-                return [Finding(EventKind.STABILITY_CHANGE, s, point, stop=self._stop, details=details)]
-        raise UnknownStabilityError("the change of stability could not be located")
+        if abs(point.parameter - self._latest_change) < SAME_MEAN:
+            return 0.0
+        return super().unstable_modes(problem, point)

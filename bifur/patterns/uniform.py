@@ -2,31 +2,34 @@
 
 import numpy as np
 
-from bifur.continuation import Branch, EventKind, Point, StopReason
+from bifur.continuation.ends import StopReason
+from bifur.continuation.events import Event, EventKind
+from bifur.continuation.points import Point
+from bifur.patterns.phase_branch import PhaseBranch, uniform_measures
+from bifur.patterns.stability import BlochEvent
 from dynamics import Model, Phase
 
-__all__ = ["uniform_branch", "uniform_measures"]
+__all__ = ["uniform_branch"]
 
 SAMPLES = 21
 
 
-def uniform_measures(model: Model, m: float) -> dict[str, float]:
-    """The measures of the uniform state."""
-    return {"energy": model.uniform_energy(m), "excess": 0.0, "excess_slope": 0.0, "amplitude": 0.0}
-
-
-def uniform_branch(model: Model, bounds: tuple[float, float], stability: bool = False) -> Branch:
+def uniform_branch(model: Model, bounds: tuple[float, float], stability: bool = False) -> PhaseBranch:
     """The uniform state between the bounds, with its branch points at ±m*. Its states are empty."""
     onsets = [m for m in (-model.critical_mean, model.critical_mean) if m and bounds[0] <= m <= bounds[1]]
     means = sorted({*np.linspace(*bounds, SAMPLES).tolist(), *onsets})
-    points = [Point(np.array([m]), np.ones(1), uniform_measures(model, m)) for m in means]
-    branch = Branch(Phase.UNIFORM, points, [], (StopReason.BOUND, StopReason.BOUND), parameter_name="m")
+
+    def point(m: float) -> Point:
+        unstable = float(abs(m) < model.critical_mean) if stability else None
+        return Point(np.array([m]), np.ones(1), uniform_measures(model, m), unstable=unstable)
+
+    ends = StopReason.BOUND, StopReason.BOUND
+    branch = PhaseBranch(Phase.UNIFORM, [point(m) for m in means], [], ends, parameter_name="m", model=model)
     for m in onsets:
-        branch.mark(EventKind.BRANCH_POINT, means.index(m), (m, m))
+        branch.place(Event(EventKind.BRANCH_POINT), means.index(m), (m, m))
         if stability:
-            details = {"wavevector": np.array([model.critical_wavenumber]), "long_wave": False}
-            branch.mark(EventKind.STABILITY_CHANGE, means.index(m), (m, m), details=details)
-    if stability:
-        for point in points:
-            point.measures["unstable"] = float(abs(point.parameter) < model.critical_mean)
+            wave = np.array([model.critical_wavenumber])
+            branch.place(
+                BlochEvent(EventKind.STABILITY_CHANGE, wavevector=wave, long_wave=False), means.index(m), (m, m)
+            )
     return branch

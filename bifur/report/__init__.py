@@ -1,6 +1,6 @@
 """Tables and figures."""
 
-from bifur.continuation.display import html_table
+from bifur.continuation.html import html_table
 from bifur.graph.export import write_table
 from bifur.report.anneal_figure import Movie
 from bifur.report.energy_figure import save_energy_figure

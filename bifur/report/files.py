@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from bifur.graph import BranchGraph, export_csv, export_graphml
-from bifur.graph.export import CSV_FILES
-from bifur.patterns import pattern_field
+from bifur.diagrams.files import CSV_FILES, export_csv
+from bifur.diagrams.phase_diagram import PhaseDiagram
+from bifur.graph.branch_graph import BranchGraph
+from bifur.graph.export import export_graphml
 from bifur.patterns.catalog import KNOWN
 from bifur.report.diagram import plot
 from bifur.report.energy_figure import pictured_points, save_energy_figure
 from bifur.report.style import figure_files, paper_figure
-from bifur.report.summary import is_pattern_graph
 from dynamics import write_vtk
 from dynamics.lattices import extruded
 
@@ -26,11 +26,11 @@ def write_views(graph: BranchGraph, folder: Path) -> None:
     """Write the exports and the figure."""
     export_csv(graph, folder)
     export_graphml(graph, folder / GRAPHML_FILE)
-    if is_pattern_graph(graph):
+    if isinstance(graph, PhaseDiagram):
         save_energy_figure(graph, folder / FIGURE)
-        for branch, index in pictured_points(graph) if graph.settings["dim"] == 3 else []:
+        for branch, index in pictured_points(graph) if graph.dim == 3 else []:
             if branch.name in SOLIDS:
-                write_vtk(folder / f"{branch.name}.vtk", extruded(pattern_field(branch, index), 3))
+                write_vtk(folder / f"{branch.name}.vtk", extruded(branch.field(index), 3))
     else:
         with paper_figure(folder / FIGURE, height=4, width=5.5) as figure:
             plot(graph, figure.subplots())

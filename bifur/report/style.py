@@ -1,11 +1,15 @@
 """What all figures share: type sizes, colours, and saving."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dynamics.atomic import atomic_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["figure_files", "literal", "paper_figure", "phase_colour"]
 
@@ -40,9 +44,28 @@ PHASE_COLOURS = {
 }
 OTHER_COLOUR = "#56B4E9"
 
+_DRAWING = threading.RLock()  # matplotlib has one set of styles for the whole process
+
 
 def phase_colour(name: str) -> str:
-    """The colour of a phase in every figure."""
+    """The colour of a phase in every figure.
+
+    Parameters
+    ----------
+    name : str
+        The name of the phase. All that are not shipped share one colour.
+
+    Returns
+    -------
+    str
+        The colour, in hexadecimal.
+
+    Examples
+    --------
+    >>> from bifur.report import phase_colour
+    >>> phase_colour("spots")
+    '#D55E00'
+    """
     return PHASE_COLOURS.get(name, OTHER_COLOUR)
 
 
@@ -58,12 +81,39 @@ def figure_files(stem: str) -> list[str]:
 
 
 @contextmanager
-def paper_figure(stem: Path, height: float, width: float = PAGE_WIDTH) -> Iterator[Any]:
-    """Yield a figure to draw on, and save it as PNG and PDF. It needs no display and leaves pyplot alone."""
+def paper_figure(stem: Path, height: float, width: float = PAGE_WIDTH) -> Iterator["Figure"]:
+    """Draw a figure, and save it as PNG and PDF. It needs no display and leaves pyplot alone.
+
+    Parameters
+    ----------
+    stem : Path
+        The path of the files, less their suffix.
+    height, width : float
+        In inches.
+
+    Yields
+    ------
+    matplotlib.figure.Figure
+        The figure to draw on.
+
+    Raises
+    ------
+    OSError
+        If the files cannot be written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from bifur.report import paper_figure
+    >>> with paper_figure(Path("line"), height=2) as figure:
+    ...     lines = figure.subplots().plot([0, 1])
+    >>> Path("line.pdf").exists()
+    True
+    """
     import matplotlib
     from matplotlib.figure import Figure
 
-    with matplotlib.rc_context(RC):
+    with _DRAWING, matplotlib.rc_context(RC):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         for name in figure_files(stem.name):

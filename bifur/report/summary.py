@@ -1,20 +1,19 @@
 """A graph in brief: as tables for people, and as JSON data."""
 
-from typing import Any
+import numpy as np
 
-from bifur.continuation import Branch, Event, EventKind
-from bifur.graph import BranchGraph, Crossing, Verdict
-from bifur.report.stable_ranges import Interval, stable_ranges
+from bifur.continuation.branches import Branch
+from bifur.continuation.events import Event, EventKind
+from bifur.diagrams.phase_diagram import PhaseDiagram
+from bifur.diagrams.records import Crossing, Verdict
+from bifur.diagrams.stable_ranges import Interval
+from bifur.graph.branch_graph import BranchGraph
+from bifur.patterns.stability import BlochEvent
 from bifur.report.tables import Table
 
-__all__ = ["branch_tables", "check_tables", "graph_json", "is_pattern_graph", "model_title", "parameters_text"]
+__all__ = ["branch_tables", "check_tables", "graph_json", "model_title", "parameters_text"]
 
 SYMBOLS = {"gamma": "γ"}
-
-
-def is_pattern_graph(graph: BranchGraph) -> bool:
-    """Whether the graph compares the patterns of a model."""
-    return "critical_mean" in graph.settings
 
 
 def parameters_text(parameters: dict[str, float], symbols: dict[str, str] = SYMBOLS) -> str:
@@ -22,47 +21,52 @@ def parameters_text(parameters: dict[str, float], symbols: dict[str, str] = SYMB
     return ", ".join(f"{symbols.get(name, name)} = {value:.12g}" for name, value in parameters.items())
 
 
-def model_title(graph: BranchGraph, symbols: dict[str, str] = SYMBOLS) -> str:
-    """The parameters of a graph's model."""
-    return parameters_text(graph.settings.get("parameters", {}), symbols)
+def model_title(diagram: PhaseDiagram, symbols: dict[str, str] = SYMBOLS) -> str:
+    """The parameters of a diagram's model."""
+    return parameters_text(diagram.parameters, symbols)
 
 
 def branch_tables(graph: BranchGraph) -> list[Table | str]:
     """What the branches show."""
-    blocks: list[Table | str] = []
-    if is_pattern_graph(graph):
-        onset = graph.settings["critical_mean"]
-        blocks.append(f"{model_title(graph, {})}: the uniform state is unstable for |m| < m* = {onset:.9f}")
-    parameter = graph.branches[0].parameter_name if graph.branches else "p"
-    blocks += [
+    return [
+        *(_diagram_tables(graph) if isinstance(graph, PhaseDiagram) else []),
+        Table("Folds and other events", ("branch", "event", graph.parameter_name), _event_rows(graph.events)),
+        Table("Branches", ("branch", "points", "first end", "last end"), [_branch_row(b) for b in graph.branches]),
+    ]
+
+
+def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
+    return [
+        f"{model_title(diagram, {})}: the uniform state is unstable for |m| < m* = {diagram.critical_mean:.9f}",
         Table(
-            "Lowest energy" if graph.complete else "Lowest energy among what was found",
+            "Lowest energy" if diagram.complete else "Lowest energy among what was found",
             ("phase", "from m", "to m"),
-            [(span.phase, f"{span.lower:.9f}", f"{span.upper:.9f}") for span in graph.ranges],
+            [(span.phase, f"{span.lower:.9f}", f"{span.upper:.9f}") for span in diagram.ranges],
         ),
         Table(
             "Energy crossings",
             ("phases", "m", "error", "asymptotic", "energy", "note"),
-            [_crossing_row(crossing) for crossing in graph.crossings],
+            [_crossing_row(crossing) for crossing in diagram.crossings],
         ),
         Table(
             "Stability",
             ("phase", "ground state", "metastable", "unknown"),
-            [(name, *map(_intervals, ranges.values())) for name, ranges in stable_ranges(graph).items()],
-        ),
-        Table("Folds and other events", ("branch", "event", parameter), _event_rows(graph.events)),
-        Table(
-            "Branches",
-            ("branch", "points", "first end", "last end"),
-            [_branch_row(b) for b in graph.branches],
+            [
+                (
+                    name,
+                    _intervals(ranges["ground_state"]),
+                    _intervals(ranges["metastable"]),
+                    _intervals(ranges["unknown"]),
+                )
+                for name, ranges in diagram.stable_ranges().items()
+            ],
         ),
     ]
-    return blocks
 
 
 def check_tables(graph: BranchGraph) -> list[Table | str]:
     """What the annealed runs show, and what failed."""
-    checks = graph.cross_checks
+    checks = graph.cross_checks if isinstance(graph, PhaseDiagram) else []
     rows = [
         (f"{c.m:.6f}", c.pattern, f"{c.energy:.10f}", c.branch, f"{c.energy - c.branch_energy:+.1e}", c.verdict)
         for c in checks
@@ -115,24 +119,24 @@ def _branch_row(branch: Branch) -> tuple[str, ...]:
     return (branch.name, str(len(branch)), *ends)
 
 
-def _bloch(event: Event) -> dict[str, Any]:
-    if "wavevector" not in event.details:
+def _bloch(event: Event) -> dict[str, object]:
+    if not isinstance(event, BlochEvent):
         return {}
-    return {"wavevector": event.details["wavevector"].tolist(), "long_wave": event.details["long_wave"]}
+    return {"wavevector": np.asarray(event.wavevector).tolist(), "long_wave": event.long_wave}
 
 
-def graph_json(graph: BranchGraph) -> dict[str, Any]:
-    """The result of `--json`."""
-    parameter = graph.branches[0].parameter_name if graph.branches else "p"
+def graph_json(graph: BranchGraph) -> dict[str, object]:
+    """The result of `--json`. Every graph has the same keys."""
+    diagram, parameter = graph if isinstance(graph, PhaseDiagram) else None, graph.parameter_name
     keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction", "coexistence")
     check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
     return {
-        **graph.settings.get("parameters", {}),
+        **(diagram.parameters if diagram else {}),
         "crossings": [{key: getattr(crossing, key) for key in keys} for crossing in graph.crossings],
         "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} | _bloch(e) for e in graph.events],
-        "stability": stable_ranges(graph),
+        "stability": diagram.stable_ranges() if diagram else {},
         "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],
-        "ranges": [{"phase": r.phase, "lower": r.lower, "upper": r.upper} for r in graph.ranges],
+        "ranges": [{key: getattr(span, key) for key in ("phase", "lower", "upper")} for span in graph.ranges],
         "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],
         "failures": graph.failures,
         "complete": graph.complete,

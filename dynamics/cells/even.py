@@ -4,17 +4,14 @@ The coefficients are then real, and half of the grid holds the function. The mod
 the last axis, so the other axes are transformed there alone. Together that is about a third of the work.
 """
 
-import threading
-from functools import lru_cache
-
 import numpy as np
 
-from dynamics.transforms import CACHED_PLANS, Array, plan
+from dynamics.transforms import Array, Planned, cached_in_each_thread, plan
 
 __all__ = ["EvenTransform", "even_transform_for"]
 
 
-class EvenTransform:
+class EvenTransform(Planned):
     """Between real `coefficients`, whose last index is below `width`, and `values` at x₀ = 0, −1, … −n₀/2."""
 
     def __init__(self, shape: tuple[int, ...], width: int) -> None:
@@ -51,11 +48,5 @@ class EvenTransform:
             execute()
 
 
-def even_transform_for(shape: tuple[int, ...], width: int) -> EvenTransform:
-    """The reused transform. Each thread has its own, since a transform owns its buffers."""
-    return _planned(shape, width, threading.get_ident())
-
-
-@lru_cache(maxsize=CACHED_PLANS)
-def _planned(shape: tuple[int, ...], width: int, thread: int) -> EvenTransform:
-    return EvenTransform(shape, width)
+#: The reused transform for a shape and a width.
+even_transform_for = cached_in_each_thread(EvenTransform)

@@ -1,16 +1,16 @@
 """Fourier bases on a lattice, reduced by a space group."""
 
 import itertools
+import threading
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from dynamics.cells.even import even_transform_for
+from dynamics.cells.even import EvenTransform, even_transform_for
 from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
 from dynamics.fields import Field
 from dynamics.grids import dual_basis
-from dynamics.transforms import Array, fast_size, transform_for
+from dynamics.transforms import Array, RealTransform, fast_size, transform_for
 
 __all__ = ["FourierBasis", "FourierSpace"]
 
@@ -39,15 +39,16 @@ class FourierSpace:
         self.rotations = [rotation for rotation, _ in self._group]
         self.strains = len(self._strains)
         self.max_cutoff = (MAX_GRID_POINTS[self.dim] * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
-        self._cutoff = 2.0
+        self._cutoff, self._growing = 2.0, threading.Lock()
         self.stars = find_stars(reciprocal, self._group, self._cutoff, self._pinned)
         self._basis = lru_cache(CACHED_BASES)(self._build)
 
     def count(self, cutoff: float) -> int:
         """The number of functions of radius up to `cutoff`."""
-        if cutoff > self._cutoff:
-            self._cutoff = 1.2 * cutoff
-            self.stars = find_stars(self.reciprocal, self._group, self._cutoff, self._pinned)
+        with self._growing:
+            if cutoff > self._cutoff:
+                self.stars = find_stars(self.reciprocal, self._group, 1.2 * cutoff, self._pinned)
+                self._cutoff = 1.2 * cutoff
         return int(np.searchsorted(self.stars.radii, cutoff, side="right"))
 
     def basis(self, count: int, degree: int = 4) -> "FourierBasis":
@@ -101,7 +102,7 @@ class FourierBasis:
         self._shares = self._parts * np.tile(self._weight, 2)[used] / np.prod(self.shape)
         self._shared = len(np.unique(self._slots)) < len(self._slots)
 
-    def _transform(self) -> tuple[Any, Array]:
+    def _transform(self) -> tuple[EvenTransform | RealTransform, Array]:
         """The transform, and its spectrum as flat real slots."""
         if self._even:
             even = even_transform_for(self.shape, self._width)
@@ -133,7 +134,9 @@ class FourierBasis:
     def average(self, values: Array) -> float:
         """The cell average of grid values."""
         if self._even:
-            return float(self._transform()[0].weights @ values.reshape(len(values), -1).sum(axis=1))
+            return float(
+                even_transform_for(self.shape, self._width).weights @ values.reshape(len(values), -1).sum(axis=1)
+            )
         return float(values.mean())
 
     def extremes(self, coefficients: Array, values: Array) -> tuple[float, float]:

@@ -1,7 +1,6 @@
 """Space groups, and the stars of Fourier modes that they tie together."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,20 @@ RADIUS_DECIMALS = 8
 
 @dataclass(frozen=True)
 class Operation:
-    """The symmetry u(R x + t) = u(x), with x in units of the lattice vectors."""
+    """The symmetry u(R x + t) = u(x), with x in units of the lattice vectors.
+
+    Parameters
+    ----------
+    rotation : array_like of int
+        R.
+    shift : array_like, optional
+        t, in multiples of 1/24.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> glide = bifur.Operation(((1, 0), (0, -1)), shift=(0.5, 0))
+    """
 
     rotation: tuple[tuple[int, ...], ...]
     shift: tuple[float, ...] = ()
@@ -35,7 +47,7 @@ def generate_group(generators: tuple[Operation, ...], dim: int) -> Group:
         (np.array(g.rotation), np.rint(np.array(g.shift or (0,) * dim) * SHIFT_DENOMINATOR).astype(int))
         for g in generators
     ]
-    group: list[tuple[Any, Any]] = [(np.eye(dim, dtype=int), np.zeros(dim, dtype=int))]
+    group: list[tuple[Indices, Indices]] = [(np.eye(dim, dtype=int), np.zeros(dim, dtype=int))]
     for rotation, shift in group:
         for step_rotation, step_shift in steps:
             product = step_rotation @ rotation, (step_rotation @ shift + step_shift) % SHIFT_DENOMINATOR

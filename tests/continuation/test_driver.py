@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.fft import dst, idst
 
 import bifur
-from bifur.continuation.krylov import gmres
+from bifur.linalg.gmres import gmres
 
 
 class Cubic(bifur.Problem):

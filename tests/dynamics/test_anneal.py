@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from bifur.patterns.arms import Arm
 from dynamics import Field, OhtaKawasaki, read_field, residual
 from dynamics.anneal import Descend, Flow, ResizeBox, WhiteNoise, anneal, empty_box, paper_schedule
 
@@ -18,7 +17,7 @@ SMALL_PAPER = "anneal --gamma 3 --m 0.25 --schedule paper --length 12 --points 3
 def test_the_fast_schedule_reaches_the_branch(tracked, gamma, m, phase):
     model = OhtaKawasaki(gamma)
     result = anneal(model, m, seed=3)
-    expected = Arm(model, tracked(gamma).branch(phase)).solve(abs(m)).measures["energy"]
+    expected = tracked(gamma).branch(phase).at(abs(m)).measures["energy"]
     assert result.pattern == phase and result.converged
     assert result.energy == pytest.approx(expected, abs=1e-9)
     assert result.box_energy >= result.energy - 1e-12
@@ -31,9 +30,7 @@ def test_the_fast_schedule_reaches_the_branch_where_the_unstable_band_is_narrow(
     m = beta * model.critical_mean
     result = anneal(model, m)
     assert result.pattern == phase
-    assert result.energy == pytest.approx(
-        Arm(model, tracked(2.001).branch(phase)).solve(m).measures["energy"], abs=1e-13
-    )
+    assert result.energy == pytest.approx(tracked(2.001).branch(phase).at(m).measures["energy"], abs=1e-13)
 
 
 def test_the_same_seed_gives_the_same_run():

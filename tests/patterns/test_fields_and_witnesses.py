@@ -5,8 +5,9 @@ import pytest
 
 import amplitude
 import bifur
-from bifur.patterns import recognising, witness
-from bifur.patterns.recognising import steady_pattern
+from bifur.diagrams import cross_checks
+from bifur.patterns import from_fields, seeding
+from bifur.patterns.from_fields import steady_pattern
 from dynamics import Field, OhtaKawasaki, evolve, write_field
 from dynamics.anneal import anneal
 
@@ -19,7 +20,7 @@ def boundaries(graph):
 
 def test_annealed_seeds_give_the_same_crossings(command, tracked, monkeypatch):
     expected = boundaries(tracked(2.5))
-    monkeypatch.delattr(amplitude, "fixed_points")
+    monkeypatch.delattr(seeding, "best_amplitude")
     assert command("track --gamma 2.5 --start anneal --out run").status == 0
     graph = bifur.load("run/graph.h5")
     assert boundaries(graph) == expected
@@ -38,7 +39,7 @@ def test_a_higher_run_is_metastable(command, monkeypatch):
         result = anneal(*arguments, **options)
         return dataclasses.replace(result, energy=result.energy + 1e-6)
 
-    monkeypatch.setattr(witness, "anneal", stuck)
+    monkeypatch.setattr(cross_checks, "anneal", stuck)
     outcome = command("track --gamma 2.1 --json")
     assert outcome.status == 0 and "metastable" in outcome.err
     assert {check["agrees"] for check in outcome.json["cross_checks"]} == {False}
@@ -70,7 +71,7 @@ def test_a_field_with_no_best_cell_is_continued_in_its_box(monkeypatch):
     def unbounded(*arguments):
         raise bifur.ConvergenceError("the cell grows without bound")
 
-    monkeypatch.setattr(recognising, "relax_cell", unbounded)
+    monkeypatch.setattr(from_fields, "relax_cell", unbounded)
     field = Field(0.05 + 0.9 * np.cos(np.arange(16) * np.pi / 8), 2 * np.pi / 1.7)
     branch = bifur.track_patterns(MODEL, [], fields=[field]).branch("stripes in a fixed box")
     expected = bifur.follow_pattern(MODEL, "stripes", 0, (0, 0.01), wavenumber=1.7).measures["energy"][0]

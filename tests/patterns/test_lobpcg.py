@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bifur.patterns.lobpcg import lobpcg
+from bifur.linalg.lobpcg import lobpcg
 
 
 @given(st.integers(0, 10**6), st.integers(1, 4), st.booleans(), st.booleans())

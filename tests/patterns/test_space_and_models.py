@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import bifur
+from bifur.patterns.amplitude_theory import predicted_crossing
 from bifur.patterns.catalog import BCC, CYLINDERS, FCC, GYROID, LAMELLAE
-from bifur.patterns.one_shell import predicted_crossing
 from dynamics import Field, OhtaKawasaki, PhaseFieldCrystal, Topology, classify, evolve, topology, write_vtk
 from dynamics.anneal import RefineCell, SearchCells, anneal, empty_box
 from dynamics.lattices import extruded

@@ -3,7 +3,7 @@ import pytest
 
 import bifur
 from amplitude import THRESHOLDS
-from bifur.patterns import tracking
+from bifur.diagrams import tracking
 from dynamics import OhtaKawasaki
 
 # From an independent dense Galerkin solver, good to about 1e-9.

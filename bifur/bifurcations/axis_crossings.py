@@ -1,0 +1,112 @@
+"""Where modes pass between decay and growth within a segment."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from bifur.continuation.segment import Segment
+from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
+from bifur.linalg.vectors import Array
+
+__all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matched_growth"]
+
+MAX_DEPTH = 12
+MAX_LEADERS = 4
+SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
+POOR_MATCH = 1.0
+MATCHED = 60  # modes nearest to the axis
+
+#: The spectrum at a position s of a segment.
+SpectrumAt = Callable[[float], Spectrum]
+
+
+@dataclass(frozen=True)
+class AxisCrossing:
+    """The modes that are neutral at s. `rate` is how fast their growth changes, per unit of arclength."""
+
+    s: float
+    modes: Spectrum
+    rate: float
+
+
+def matched_growth(before: Spectrum, after: Spectrum) -> tuple[Array, Array]:
+    """The growth of the same modes in two spectra, paired mostly by their vectors. Without those, none are."""
+    if before.vectors is None or after.vectors is None:
+        return np.empty(0), np.empty(0)
+    from scipy.optimize import linear_sum_assignment
+
+    i, j = (np.argsort(abs(spectrum.growth))[:MATCHED] for spectrum in (before, after))
+    a, b = before.values[i, None], after.values[j]
+    cost = 1 - abs(before.vectors[:, i].conj().T @ after.vectors[:, j]) + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
+    rows, columns = linear_sum_assignment(cost)
+    good = cost[rows, columns] < POOR_MATCH
+    return before.growth[i[rows[good]]], after.growth[j[columns[good]]]
+
+
+def _kth_growth(spectrum: Spectrum, k: int) -> float:
+    return float(spectrum.growth[k]) if k < len(spectrum.growth) else -1.0
+
+
+class CrossingSearch:
+    """A crossing is only ever a zero of the k-th largest growth rate, which is continuous, so none is false.
+
+    Modes that cross in opposite directions would cancel in that count, so the interval is split between them.
+    `like(leader, s)` may give just those modes at s that continue the growing ones of `leader`, or else None.
+    """
+
+    def __init__(
+        self, segment: Segment, at: SpectrumAt, like: Callable[[Spectrum, float], Spectrum | None], tolerance: float
+    ) -> None:
+        self._length, self._at, self._like, self._tolerance = segment.length, at, like, tolerance
+
+    def between(self, a: float, b: float, depth: int = 0) -> list[AxisCrossing]:
+        """The crossings from s = a to s = b."""
+        before, after = matched_growth(self._at(a), self._at(b))
+        crossed = (before > 0) != (after > 0)
+        places = a + (b - a) * before[crossed] / (before[crossed] - after[crossed])
+        rates = (after - before)[crossed] / ((b - a) * self._length)
+        found = []
+        for (s, rate), (t, other) in itertools.pairwise(sorted(zip(places, rates, strict=True))):
+            if rate * other < 0:
+                middle = (s + t) / 2
+                together = (t - s) * self._length < SAME_PLACE
+                if together and (both := self._neutral(middle, self._at(middle), abs(rate))):
+                    found.append(both)
+                elif depth < MAX_DEPTH and a < middle < b:
+                    return self.between(a, middle, depth + 1) + self.between(middle, b, depth + 1)
+        (k, decaying), (most, growing) = sorted((int((self._at(s).growth > 0).sum()), s) for s in (a, b))
+        while k < most:
+            if crossing := self._zero_of(k, decaying, growing):
+                found.append(crossing)
+            k += len(crossing.modes.values) if crossing else 1
+        return found
+
+    def _zero_of(self, k: int, decaying: float, growing: float) -> AxisCrossing | None:
+        """Follow the modes that grow at one end to their zero. If another still grows there, follow that."""
+        from scipy.optimize import brentq
+
+        for _ in range(MAX_LEADERS):
+            followed = cache(partial(self._followed, self._at(growing)))
+
+            def growth(s: float, followed: SpectrumAt = followed) -> float:
+                return _kth_growth(followed(s), k)
+
+            if growth(decaying) * growth(growing) > 0:
+                break
+            s = float(brentq(growth, *sorted((decaying, growing)), xtol=self._tolerance / self._length))
+            if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
+                rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
+                return self._neutral(s, followed(s), rate)
+            growing = s
+        raise UnknownStabilityError("the change of stability could not be located")
+
+    def _followed(self, leader: Spectrum, s: float) -> Spectrum:
+        return self._like(leader, s) or self._at(s)
+
+    def _neutral(self, s: float, spectrum: Spectrum, rate: float) -> AxisCrossing | None:
+        """None where a count changed by a jump, as when an eigenvalue passes through infinity."""
+        near = abs(spectrum.growth) <= max(rate * max(SAME_PLACE, 10 * self._tolerance), spectrum.noise)
+        return AxisCrossing(s, spectrum.select(near), rate) if near.any() else None

@@ -1,0 +1,74 @@
+"""Whether a curve passes through a given solution: for closing loops, and for knowing a branch again."""
+
+import itertools
+from dataclasses import dataclass
+
+from bifur.continuation.branches import Branch
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.ends import StopReason
+from bifur.continuation.monitors import Finding, Monitor
+from bifur.continuation.points import Point
+from bifur.continuation.segment import Segment
+from bifur.linalg.vectors import norm
+from dynamics.errors import ConvergenceError
+
+__all__ = ["SAME", "ClosedLoop", "distance", "lies_on"]
+
+#: Solutions this near in the scaled norm are the same.
+SAME = 2e-6
+NEAR = 2e-3
+
+
+def distance(corrector: Corrector, first: Point, second: Point) -> float:
+    """How far apart two solutions are."""
+    first, second = corrector.alike(first, second)
+    identity = corrector.on(first.discretisation).problem.identity
+    return norm(identity(first.x) - identity(second.x))
+
+
+def _passage(corrector: Corrector, start: Point, end: Point, point: Point) -> float | None:
+    """The s at which the branch between two points passes through a third, if it does."""
+    from scipy.optimize import minimize_scalar
+
+    length = distance(corrector, start, end)
+    if length == 0 or distance(corrector, start, point) + distance(corrector, end, point) > 1.2 * length + SAME:
+        return None
+    segment = Segment(corrector, start, end)
+    for allowed in (NEAR + 0.02 * length, SAME):
+        best = minimize_scalar(
+            lambda s: distance(corrector, segment.interpolated(s), point) ** 2, bounds=(0, 1), options={"xatol": 1e-9}
+        )
+        if best.fun > allowed**2:
+            return None
+        try:
+            segment.anchor([best.x])
+        except ConvergenceError:
+            return float(best.x) if best.fun < 1e-8 else None
+    return float(best.x)
+
+
+def lies_on(corrector: Corrector, branch: Branch, point: Point) -> bool:
+    """Whether a solution is on a branch."""
+    return any(_passage(corrector, a, b, point) is not None for a, b in itertools.pairwise(branch.points))
+
+
+@dataclass
+class ClosedLoop(Monitor):
+    """Ends a branch when it comes back to a point, heading the same way."""
+
+    point: Point
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        if segment.origin.x is self.point.x:
+            return []
+        s = _passage(segment.corrector, segment.start, segment.end, self.point)
+        if s is None or s * segment.length < SAME:
+            return []
+        # An event on the seam itself must not fall just past the end.
+        there = segment.interpolated(s)
+        here, first = segment.corrector.alike(there, self.point)
+        identity = segment.corrector.on(here.discretisation).problem.identity
+        now, then = (identity(p.x + 1e-4 * p.tangent) - identity(p.x) for p in (here, first))
+        if now @ then < 0.9 * norm(now) * norm(then):
+            return []  # the branch only crosses itself here
+        return [Finding(s + SAME / segment.length, there, stop=StopReason.CLOSED_LOOP)]

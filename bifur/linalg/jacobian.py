@@ -1,0 +1,65 @@
+"""The derivative of F(u, p) at one point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator
+
+__all__ = ["Jacobian", "dense_form", "dense_matrix"]
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """The derivative of F at one point. With a `matrix` its systems are factorised, and without one iterated.
+
+    Parameters
+    ----------
+    product : callable
+        v → F_u v.
+    by_parameter : ndarray
+        F_p.
+    preconditioner : callable, optional
+        An approximate inverse of `product`.
+    matrix : ndarray or sparse array, optional
+        F_u, less any `update`.
+    update : (ndarray, ndarray), optional
+        U and V in F_u = matrix + U Vᵀ.
+    mass : ndarray or sparse array, optional
+        M in M du/dt = F.
+
+    Examples
+    --------
+    >>> import numpy as np, bifur
+    >>> jacobian = bifur.Jacobian(lambda v: -2 * v, by_parameter=np.ones(1))  # of p − 2u
+    >>> jacobian.apply(np.array([1.0, 2.0]))
+    array([0.])
+    """
+
+    product: Operator
+    by_parameter: Array
+    preconditioner: Operator | None = None
+    matrix: "Matrix | None" = None
+    update: tuple[Array, Array] | None = None
+    mass: "Matrix | None" = None
+
+    def weigh(self, vectors: ComplexArray) -> Array:
+        """M times a vector, or times columns."""
+        return np.asarray(vectors if self.mass is None else self.mass @ vectors)
+
+    def apply(self, change: Array) -> Array:
+        """The change of F for a change of x = (u, p)."""
+        return self.product(change[:-1]) + change[-1] * self.by_parameter
+
+
+def dense_matrix(product: Operator, size: int) -> Array:
+    """The matrix of a linear map, a column at a time."""
+    return np.column_stack([product(column) for column in np.eye(size)])
+
+
+def dense_form(jacobian: Jacobian) -> Array:
+    """F_u as a dense matrix."""
+    if jacobian.matrix is None:
+        return dense_matrix(jacobian.product, len(jacobian.by_parameter))
+    matrix = jacobian.matrix if isinstance(jacobian.matrix, np.ndarray) else jacobian.matrix.toarray()
+    return matrix if jacobian.update is None else matrix + jacobian.update[0] @ jacobian.update[1].T
