@@ -2,13 +2,16 @@ PYTHON ?= python3
 GAMMA ?= 5
 BIN = .venv/bin
 
-.PHONY: track test check wheel bench
+.PHONY: track test test-slow check wheel bench
 
 track: .venv/installed
 	$(BIN)/python -m bifur.track --gamma $(GAMMA) $(ARGS)
 
 test: .venv/installed
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: .venv/installed
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow
 
 check: .venv/installed
 	$(BIN)/ruff check .

@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,11 @@ import amplitude
 import bifur
 from bifur.commands import finite
 from dynamics import OhtaKawasaki
-from studies.common import PAPER_GAMMAS, checked_gamma, gamma_grid, stability_limits, track
+from studies.common import PAPER_GAMMAS, Array, checked_gamma, gamma_grid, stability_limits, track
 from studies.report import REPORT_FILE, Report, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["FILES", "configure", "settings", "study"]
 
@@ -78,7 +81,7 @@ def _amplitudes(diagram: bifur.PhaseDiagram, onset: float) -> Row:
     return {"our_onset": round(onset, 4)} | {name: round(float(value), 4) for name, value in means.items()}
 
 
-def _validity(name: str, gammas: Any, errors: Any) -> Row:
+def _validity(name: str, gammas: Array, errors: Array) -> Row:
     """The slope of the error in γ − 2, and the γ at which it first passes each level, both on logarithmic scales."""
     x, y = np.log(gammas - 2), np.log(errors)
     row: Row = {
@@ -141,7 +144,7 @@ def study(settings: dict[str, Any], report: Report) -> None:
     report.table("errors", "Every comparison", ("quantity", "gamma", "computed", "predicted", "relative_error"), rows)
 
 
-def _draw(figure: Any, curves: dict[str, Any]) -> None:
+def _draw(figure: "Figure", curves: dict[str, Any]) -> None:
     thresholds, others = figure.subplots(1, 2, sharey=True)
     for name, (gammas, errors) in curves.items():
         (thresholds if name in amplitude.THRESHOLDS else others).loglog(

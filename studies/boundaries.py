@@ -1,13 +1,19 @@
 """The boundaries between ground states in two dimensions, as curves in (m, γ)."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import bifur
 from bifur.report import phase_colour
-from studies.common import LEAST_GAMMA, track
+from studies.common import LEAST_GAMMA, Array, track
 from studies.report import Report, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["BOUNDARY_COLUMNS", "Curves", "boundary_rows", "curve_rows", "draw_phases", "splines"]
 
@@ -18,7 +24,7 @@ CLOSE, APART = 5.9, 6.4
 SETTINGS = bifur.Settings(step=0.05, max_step=0.12, max_steps=1000)
 
 #: m as a function of γ, for each curve
-Curves = dict[str, Any]
+Curves = dict[str, Callable[[ArrayLike], Array]]
 
 
 def curve_rows(curve: bifur.Branch, whole: bool = True) -> list[Row]:
@@ -55,19 +61,23 @@ def boundary_rows(gamma_max: float, report: Report) -> list[Row]:
     return sorted(rows, key=lambda row: (row["curve"] != "stripes/spots", row["gamma"]))
 
 
+def _at(spline: Callable[[Array], Array], gamma: ArrayLike) -> Array:
+    return spline(np.sqrt(np.asarray(gamma) - 2))
+
+
 def splines(rows: list[Row]) -> Curves:
     """Each curve as a cubic spline in √(γ − 2), in which it is smooth down to γ = 2."""
     from scipy.interpolate import CubicSpline
 
-    curves = {}
+    curves: Curves = {}
     for name in dict.fromkeys(row["curve"] for row in rows):
         gammas, means = np.array([(2.0, 0.0), *((row["gamma"], row["m"]) for row in rows if row["curve"] == name)]).T
         spline = CubicSpline(np.sqrt(gammas - 2), means)
-        curves[name] = lambda gamma, spline=spline: spline(np.sqrt(np.asarray(gamma) - 2))
+        curves[name] = partial(_at, spline)
     return curves
 
 
-def draw_phases(ax: Any, curves: Curves, gamma_max: float, right: float) -> None:
+def draw_phases(ax: "Axes", curves: Curves, gamma_max: float, right: float) -> None:
     """Shade the three phases, and draw their boundaries."""
     gammas = 2 + (gamma_max - 2) * np.linspace(0, 1, 300) ** 2
     edges = [0 * gammas, *(curve(gammas) for curve in curves.values()), 0 * gammas + 1]

@@ -1,11 +1,14 @@
 """Computations that several studies share. Each task is a function of the module, so that workers can import it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 import bifur
 from dynamics import InputError, OhtaKawasaki
 
-__all__ = ["LEAST_GAMMA", "PAPER_GAMMAS", "checked_gamma", "gamma_grid", "stability_limits", "track"]
+__all__ = ["LEAST_GAMMA", "PAPER_GAMMAS", "Array", "checked_gamma", "gamma_grid", "stability_limits", "track"]
+
+Array = NDArray[np.floating]
 
 PAPER_GAMMAS = (2.001, 2.01, 2.1, 2.25, 2.5, 3.0, 3.5, 5.0, 10.0, 20.0)
 LEAST_GAMMA = 2.001

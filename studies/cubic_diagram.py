@@ -1,7 +1,7 @@
 """The phase diagram in three dimensions, with its triple points."""
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from bifur.report import phase_colour
 from studies.boundaries import BOUNDARY_COLUMNS, curve_rows
 from studies.common import LEAST_GAMMA, track
 from studies.report import Report, Row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["cubic_diagram"]
 
@@ -93,7 +96,7 @@ def cubic_diagram(top: float, report: Report) -> None:
         )
 
 
-def _draw(figure: Any, rows: list[Row], points: list[Row], phases: list[str], top: float) -> None:
+def _draw(figure: "Figure", rows: list[Row], points: list[Row], phases: list[str], top: float) -> None:
     from scipy.interpolate import PchipInterpolator
 
     tips = [point["gamma"] for point in points]

@@ -14,7 +14,7 @@ FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.json"
 
 
-def _write(path: Path, data: Any) -> None:
+def _write(path: Path, data: object) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(json.dumps(data))
 
@@ -34,10 +34,10 @@ class Journal:
         self._runs.mkdir(exist_ok=True)
         _write(path, {"format_version": FORMAT_VERSION, "settings": settings})
 
-    def _path(self, task: tuple[Any, ...]) -> Path:
+    def _path(self, task: tuple[float, ...]) -> Path:
         return self._runs / f"run-{task[0]:06d}.json"
 
-    def read(self, task: tuple[Any, ...]) -> dict[str, Any] | None:
+    def read(self, task: tuple[float, ...]) -> dict[str, Any] | None:
         """The saved result of a task. One that is missing or damaged is simply run again."""
         try:
             saved = json.loads(self._path(task).read_text())
@@ -45,7 +45,7 @@ class Journal:
         except (OSError, ValueError, LookupError, TypeError):
             return None
 
-    def write(self, task: tuple[Any, ...], result: dict[str, Any]) -> None:
+    def write(self, task: tuple[float, ...], result: dict[str, Any]) -> None:
         """Save a result."""
         _write(self._path(task), {"task": task, "result": result})
 

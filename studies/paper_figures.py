@@ -1,13 +1,12 @@
 """The figures of the `paper` study."""
 
-from typing import Any
-
 import numpy as np
 
 import bifur
 from bifur.report import draw_field, phase_colour
 from dynamics import Field, Model, classify, radial_spectrum
 from dynamics.anneal import AnnealResult
+from studies.common import Array
 from studies.report import Report
 
 __all__ = ["energies", "sparse_spots", "spectra", "squares", "typical_states", "weighting"]
@@ -37,7 +36,7 @@ def weighting(report: Report, runs: dict[tuple[float, float], Filmed]) -> None:
             column[-1].set_xlabel(f"E = {result.energy:.6f}")
 
 
-def _history(result: AnnealResult, name: str) -> Any:
+def _history(result: AnnealResult, name: str) -> Array:
     return np.array([(record.time, getattr(record, name)) for record in result.history if record.time > 0]).T
 
 

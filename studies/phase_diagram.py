@@ -1,7 +1,7 @@
 """The phase diagram: its boundaries as curves, with the limits of stability and the asymptotic curves."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from studies.boundaries import BOUNDARY_COLUMNS, Curves, boundary_rows, draw_pha
 from studies.common import checked_gamma, gamma_grid, stability_limits, track
 from studies.cubic_diagram import cubic_diagram
 from studies.report import REPORT_FILE, Report, Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["FILES", "configure", "settings", "study"]
 
@@ -76,7 +79,7 @@ def study(settings: dict[str, Any], report: Report) -> None:
     )
 
 
-def _draw(ax: Any, curves: Curves, limits: list[Row], top: float) -> None:
+def _draw(ax: "Axes", curves: Curves, limits: list[Row], top: float) -> None:
     from scipy.interpolate import PchipInterpolator
 
     edges = [float(curve(top)) for curve in curves.values()]

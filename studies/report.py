@@ -7,12 +7,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import bifur
 from bifur.report import Table, html_table, paper_figure, write_table
 from dynamics import atomic_path
 from studies.workers import run_tasks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __all__ = ["REPORT_FILE", "Report", "Row"]
 
@@ -29,7 +32,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
@@ -86,7 +89,7 @@ class Report:
             self.summary.append(Table(caption, columns, shown))
 
     @contextmanager
-    def figure(self, name: str, caption: str, height: float) -> Iterator[Any]:
+    def figure(self, name: str, caption: str, height: float) -> Iterator["Figure"]:
         """Yield a figure, and write it as `name`.png and `name`.pdf."""
         with paper_figure(self.folder / name, height) as figure:
             yield figure

@@ -1,7 +1,7 @@
 """The paper's experiment: blind annealed runs at random points, checked against the boundaries."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from bifur.report import phase_colour
 from dynamics import InputError, OhtaKawasaki
 from dynamics.anneal import anneal
 from studies.boundaries import BOUNDARY_COLUMNS, Curves, boundary_rows, draw_phases, splines
-from studies.common import checked_gamma
+from studies.common import Array, checked_gamma
 from studies.journal import Journal
 from studies.report import Report, Row
 from studies.workers import connect, run_tasks
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 __all__ = ["FILES", "configure", "settings", "study"]
 
@@ -74,7 +77,9 @@ def study(settings: dict[str, Any], report: Report) -> None:
     report.table("runs", "Every run", COLUMNS, rows)
 
 
-def _run_all(stage: str, places: Any, first: int, journal: Journal, report: Report, client: Any) -> list[Row]:
+def _run_all(
+    stage: str, places: Array, first: int, journal: Journal, report: Report, client: "Client | None"
+) -> list[Row]:
     base = report.settings["seed"] * 2 * MAX_RUNS
     tasks = [(n, gamma, m, base + n) for n, (gamma, m) in enumerate(places.tolist(), first)]
     results = {task: saved for task in tasks if (saved := journal.read(task))}
@@ -89,7 +94,7 @@ def _run_all(stage: str, places: Any, first: int, journal: Journal, report: Repo
     return [dict(zip(COLUMNS, task, strict=False)) | results[task] for task in tasks]
 
 
-def _edge_points(rows: list[Row], count: int, top: float) -> Any:
+def _edge_points(rows: list[Row], count: int, top: float) -> Array:
     """The middles of the longest links between neighbouring runs that ended in different phases."""
     from scipy.spatial import Delaunay
 
@@ -124,7 +129,12 @@ def _report(rows: list[Row], curves: Curves, top: float, report: Report) -> None
         draw_phases(ax, curves, top, 1.0)
         for pattern in sorted({row.get("pattern", "failed") for row in rows}):
             places = [(row["m"], row["gamma"]) for row in rows if row.get("pattern", "failed") == pattern]
-            look = {"color": phase_colour(pattern), "markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.7}
+            look: dict[str, Any] = {
+                "color": phase_colour(pattern),
+                "markersize": 3,
+                "markerfacecolor": "none",
+                "markeredgewidth": 0.7,
+            }
             ax.plot(*np.transpose(places), MARKERS.get(pattern, "s"), label=pattern, **look)
         ax.plot(
             [r["m"] for r in wrong],

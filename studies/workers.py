@@ -8,9 +8,12 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dynamics import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 __all__ = ["connect", "run_tasks"]
 
@@ -22,7 +25,7 @@ Outcome = tuple[Any, Any, str | None]
 
 
 @contextmanager
-def connect(address: str | None) -> Iterator[Any]:
+def connect(address: str | None) -> Iterator["Client | None"]:
     """A client of the Dask scheduler at an address, or None."""
     if address is None:
         yield None
@@ -46,7 +49,7 @@ def connect(address: str | None) -> Iterator[Any]:
 
 
 def run_tasks(
-    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int, client: Any = None
+    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int, client: "Client | None" = None
 ) -> Iterator[Outcome]:
     """The outcome of each task as it ends."""
     if client is not None:

@@ -12,8 +12,14 @@ from dynamics import OhtaKawasaki, read_field
 STORES = Path(__file__).parent / "stores"
 
 
-def test_patterns_of_format_1():
-    graph, model = bifur.load(STORES / "patterns-1.h5"), OhtaKawasaki(2.1)
+@pytest.mark.parametrize("version", [1, 2])
+def test_patterns(version):
+    graph, model = bifur.load(STORES / f"patterns-{version}.h5"), OhtaKawasaki(2.1)
+    assert graph.model == model and graph.stable_ranges()["spots"]["metastable"]
+    assert all(e.wavevector is not None for e in graph.events if e.kind == "stability_change")
+    before = [len(branch) for branch in graph.branches], len(graph.crossings)
+    bifur.track_patterns(model, stability=True, resume=graph)
+    assert ([len(branch) for branch in graph.branches], len(graph.crossings)) == before
     assert [b.name for b in graph.branches] == ["uniform", "stripes", "spots", "mixed"] and graph.complete
     assert [c.m for c in graph.crossings] == pytest.approx([0.0485933861, 0.1402161435], abs=1e-9)
     assert {e.kind for e in graph.events} == {"branch_point", "fold", "stability_change"}
@@ -29,6 +35,32 @@ def test_an_equation_of_format_1_can_be_taken_further():
     assert event.parameter == pytest.approx(0, abs=1e-9) and "supercritical" in event.description
     wider = bifur.extend(lambda u, p: p * u - u**3, graph, bounds=(-1, 4))
     assert np.ravel(wider.branches[1].states[[0, -1]]) ** 2 == pytest.approx([4, 4])
+
+
+def test_a_curve_and_a_lone_pattern_of_format_1():
+    (curve,) = bifur.load(STORES / "cusp-1.h5").branches
+    assert curve.other_name == "mu" and 27 * curve.other_parameters**2 == pytest.approx(
+        4 * curve.parameters**3, abs=1e-8
+    )
+    assert [(e.kind, round(e.other_parameter, 6)) for e in curve.events] == [("cusp", 0)]
+    (spots,) = bifur.load(STORES / "spots-1.h5").branches
+    with pytest.raises(bifur.InputError, match="another model"):
+        bifur.pattern_at(OhtaKawasaki(3), spots, 0.22)
+    assert bifur.pattern_at(OhtaKawasaki(2.5), spots, 0.22).measures["excess"] < 0
+
+
+def test_an_unfinished_run_of_format_1_is_resumed(command):
+    Path("run").mkdir()
+    shutil.copy(STORES / "unfinished-1.h5", "run/graph.h5")
+    result = command("track --gamma 2.1 --no-anneal --out run --resume --json")
+    assert [c["m"] for c in result.json["crossings"]] == pytest.approx([0.0485933861, 0.1402161435], abs=1e-9)
+    assert result.status == 0 and "stripes: m =" not in result.err
+
+
+def test_an_own_problem_of_format_2():
+    (branch,) = bifur.load(STORES / "own-problem-2.h5").branches
+    assert branch.stop_reasons[1] == "mesh tangled" and not branch.complete and branch.events[0].kind == "contact"
+    assert all(p.u == pytest.approx(p.parameter * np.array(p.discretisation) ** 2) for p in branch.points)
 
 
 def test_a_field_and_a_checkpoint_of_format_1(command):
