@@ -16,7 +16,7 @@ def compare(gamma: float) -> None:
     model = OhtaKawasaki(gamma)
     branch = bifur.follow_pattern(model, "spots", 0.3, (0.3, 0.31))
     energy = branch.problem().energy(branch.points[0].u, 0.3)
-    hessian, rhs = energy.hessian(), energy.gradient_by_mean / energy.diagonal
+    hessian, rhs = energy.exact, energy.exact.by_mean() / energy.diagonal
 
     def product(v: np.ndarray) -> np.ndarray:
         return hessian(v) / energy.diagonal

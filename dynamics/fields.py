@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynamics.errors import InputError
-from dynamics.grids import Grid
+from dynamics.grids import Grid, grid_of
 from dynamics.transforms import Array, Spectrum, transform_for
 
 __all__ = ["MAX_POINTS", "Field"]
@@ -78,7 +78,7 @@ class Field:
     @cached_property
     def grid(self) -> Grid:
         """The wave vectors that belong to `spectrum`."""
-        return Grid(self.shape, self.cell)
+        return grid_of(self.shape, self.cell)
 
     @cached_property
     def spectrum(self) -> Spectrum:

@@ -1,13 +1,16 @@
 """The wave vectors of a periodic grid."""
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynamics.transforms import Array, Spectrum
 
-__all__ = ["Grid", "dual_basis"]
+__all__ = ["Grid", "dual_basis", "grid_of"]
+
+LARGEST_SHARED = 2**18  # points
 
 
 def dual_basis(vectors: Array) -> Array:
@@ -52,3 +55,13 @@ class Grid:
         power = self.multiplicity * (spectrum.real**2 + spectrum.imag**2)
         power.flat[0] = 0.0
         return power
+
+
+def grid_of(shape: tuple[int, ...], cell: Array) -> Grid:
+    """The grid of a field. The fields of one run share it, unless it is too large to be kept."""
+    return _shared(shape, cell.tobytes()) if math.prod(shape) <= LARGEST_SHARED else Grid(shape, cell)
+
+
+@lru_cache(maxsize=4)
+def _shared(shape: tuple[int, ...], cell: bytes) -> Grid:
+    return Grid(shape, np.frombuffer(cell).reshape(len(shape), -1))

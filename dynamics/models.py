@@ -27,11 +27,14 @@ Wavenumbers = TypeVar("Wavenumbers", float, Array, Spectrum)
 
 def horner(coefficients: Array, x: Array) -> Array:
     """A polynomial, lowest power first, at `x`. It makes one array where `polyval` makes two for each power."""
-    result = np.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        result *= x
+    lowest, *others = coefficients.tolist()
+    result = x * (others.pop() if others else 0.0)
+    for coefficient in reversed(others):
         if coefficient:
             result += coefficient
+        result *= x
+    if lowest:
+        result += lowest
     return result
 
 
@@ -213,12 +216,21 @@ class Model(ABC):
         ndarray
             The coefficients, lowest power first.
         """
+        expansions = self._expansions
+        return (
+            expansions[derivative].dot([m**n for n in range(len(expansions))])
+            if derivative < len(expansions)
+            else np.empty(0)
+        )
+
+    @cached_property
+    def _expansions(self) -> list[Array]:
+        """For each derivative of the excess potential, the matrix that takes the powers of m to its coefficients."""
         w = _in_powers(self.potential).coef.tolist()
-        taylor = [
-            sum(math.comb(n, j) * w[n] * m ** (n - j) for n in range(j, len(w))) if j >= 2 else 0.0
-            for j in range(len(w))
-        ]
-        return np.array([math.perm(j, derivative) * taylor[j] for j in range(derivative, len(w))])
+        taylor = np.zeros((len(w), len(w)))
+        for j in range(2, len(w)):
+            taylor[j, : len(w) - j] = [math.comb(n, j) * w[n] for n in range(j, len(w))]
+        return [np.array([math.perm(j, order) * taylor[j] for j in range(order, len(w))]) for order in range(len(w))]
 
     @cached_property
     def uniform_polynomial(self) -> Polynomial:
@@ -238,7 +250,7 @@ class Model(ABC):
         float
             E_uniform, per unit volume.
         """
-        return float(self.uniform_polynomial(m))
+        return float(horner(self.uniform_polynomial.coef.astype(float), np.asarray(m, dtype=float)))
 
     def excess_energy(self, field: Field) -> float:
         """The energy of a field above the uniform state of its mean, by collocation on its grid.

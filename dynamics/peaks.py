@@ -75,14 +75,11 @@ def find_peaks(field: Field, periodic: bool) -> Peaks:
     A field that is not `periodic` is tapered, and its peaks are found between the frequencies of its grid.
     Phases refer to the origin of the field.
     """
-    from scipy.fft import fftn
-    from scipy.ndimage import maximum_filter
-
     window = reduce(np.multiply.outer, [np.ones(n) if periodic else np.hanning(n + 2)[1:-1] for n in field.shape])
     deviation = field.values - np.average(field.values, weights=window)
     padding = 1 if periodic else 2
     shape = padding * np.array(field.shape)
-    spectrum = fftn(window * deviation, shape) / window.sum()
+    spectrum = np.fft.fftn(window * deviation, shape.tolist(), range(field.dim)) / window.sum()
     power = abs(spectrum) ** 2
     power.flat[0] = 0.0
     # Most modes hold only noise, whose power has an exponential distribution.
@@ -92,6 +89,8 @@ def find_peaks(field: Field, periodic: bool) -> Peaks:
 
     found = power > max(ABOVE_NOISE * noise, 1e-5 * power.max())
     if not periodic:
+        from scipy.ndimage import maximum_filter
+
         found &= power == maximum_filter(power, 3, mode="wrap")
     places = np.argwhere(found)
     indices = (places + shape // 2) % shape - shape // 2

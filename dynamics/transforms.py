@@ -11,6 +11,8 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from dynamics.fftw import fftw
+from dynamics.threads import usable_cores
 from dynamics.wisdom import PLANNER, measured
 
 __all__ = [
@@ -27,7 +29,7 @@ __all__ = [
 Array = NDArray[np.floating]
 Spectrum = NDArray[np.complexfloating]
 
-CACHED_PLANS = 16
+CACHED_PLANS = 24
 PLANNING_LIMIT = 2.0  # seconds
 WORTH_MEASURING = 2**15  # grid points
 POINTS_PER_THREAD = 2**17  # with fewer, threads gain on an idle machine but lose several times over on a busy one
@@ -69,12 +71,10 @@ def plan(
 
     By default the plan is estimated, which takes no time and gives the same plan in every run.
     """
-    import pyfftw
-
     direction = "FFTW_FORWARD" if forward else "FFTW_BACKWARD"
     with PLANNER:
         flags = flags or ("FFTW_ESTIMATE",)
-        return pyfftw.FFTW(source, target, tuple(axes), direction, flags, threads, PLANNING_LIMIT).execute
+        return fftw().FFTW(source, target, tuple(axes), direction, flags, threads, PLANNING_LIMIT).execute
 
 
 class RealTransform(Planned):
@@ -86,10 +86,10 @@ class RealTransform(Planned):
     """
 
     def __init__(self, shape: tuple[int, ...], flags: Sequence[str] = (), threads: int = 1) -> None:
-        import pyfftw
-
-        self.values: Array = pyfftw.empty_aligned(shape, dtype="float64")
-        self.spectrum: Spectrum = pyfftw.empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype="complex128")
+        self.values: Array = fftw().empty_aligned(shape, dtype="float64")
+        self.spectrum: Spectrum = fftw().empty_aligned((*shape[:-1], shape[-1] // 2 + 1), dtype="complex128")
+        #: The real and imaginary parts of the spectrum, flat.
+        self.slots: Array = self.spectrum.view(float).ravel()
         self.execute_forward = plan(self.values, self.spectrum, range(len(shape)), True, flags, threads)
         self.execute_backward = plan(self.spectrum, self.values, range(len(shape)), False, flags, threads)
 
@@ -126,14 +126,14 @@ def _planned(shape: tuple[int, ...], threads: int | None) -> RealTransform:
 def _threads_for(shape: tuple[int, ...]) -> int:
     if os.getpid() != _FIRST_PROCESS:
         return 1  # FFTW's threads hang after a fork
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(int(allowed) if allowed.isdecimal() else cores, cores, math.prod(shape) // POINTS_PER_THREAD))
 
 
 def fast_size(least: float) -> int:
     """The smallest even length of at least `least` with no prime factor above 7."""
-    size = max(2, 2 * int(np.ceil(least / 2)))
+    size = max(2, 2 * math.ceil(least / 2))
     while pow(210, size.bit_length(), size):
         size += 2
     return size

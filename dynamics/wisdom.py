@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from dynamics.atomic import atomic_path
+from dynamics.fftw import fftw
 
 __all__ = ["PLANNER", "measured"]
 
@@ -32,39 +33,33 @@ def cache_folder() -> Path:
 
 def measured(name: str, build: Callable[..., T]) -> T | None:
     """What `build(*flags)` plans from the wisdom of this name, which is measured first if need be."""
-    import pyfftw
-
     with PLANNER:
         # Estimated plans also draw on wisdom, so none of ours may stay behind.
-        before = pyfftw.export_wisdom()
+        before = fftw().export_wisdom()
         try:
             path = cache_folder() / f"fftw-{name}.wisdom"
             return _recall(path, build) or _learn(path, build)
         except (OSError, RuntimeError):  # the latter if there is no home folder
             return None
         finally:
-            pyfftw.forget_wisdom()
-            pyfftw.import_wisdom(before)
+            fftw().forget_wisdom()
+            fftw().import_wisdom(before)
 
 
 def _recall(path: Path, build: Callable[..., T]) -> T | None:
-    import pyfftw
-
-    pyfftw.forget_wisdom()
+    fftw().forget_wisdom()
     with suppress(OSError, RuntimeError), path.open("rb") as file:
-        if pyfftw.import_wisdom((file.read(LARGEST_FILE), b"", b""))[0]:
+        if fftw().import_wisdom((file.read(LARGEST_FILE), b"", b""))[0]:
             return build("FFTW_MEASURE", "FFTW_WISDOM_ONLY")
     return None
 
 
 def _learn(path: Path, build: Callable[..., T]) -> T | None:
-    import pyfftw
-
     path.parent.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=path.parent).close()  # fail before the measuring, not after it
-    pyfftw.forget_wisdom()
+    fftw().forget_wisdom()
     build("FFTW_MEASURE")
-    wisdom = pyfftw.export_wisdom()[0]
+    wisdom = fftw().export_wisdom()[0]
     if first := _recall(path, build):  # another process was quicker
         return first
     with atomic_path(path) as scratch:

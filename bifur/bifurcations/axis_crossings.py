@@ -9,6 +9,7 @@ import numpy as np
 
 from bifur.continuation.segment import Segment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
+from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array
 
 __all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matched_growth"]
@@ -86,8 +87,6 @@ class CrossingSearch:
 
     def _zero_of(self, k: int, decaying: float, growing: float) -> AxisCrossing | None:
         """Follow the modes that grow at one end to their zero. If another still grows there, follow that."""
-        from scipy.optimize import brentq
-
         for _ in range(MAX_LEADERS):
             followed = cache(partial(self._followed, self._at(growing)))
 
@@ -96,7 +95,7 @@ class CrossingSearch:
 
             if growth(decaying) * growth(growing) > 0:
                 break
-            s = float(brentq(growth, *sorted((decaying, growing)), xtol=self._tolerance / self._length))
+            s = find_root(growth, decaying, growing, self._tolerance / self._length)
             if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
                 return self._neutral(s, followed(s), rate)

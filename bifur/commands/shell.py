@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from bifur.report.tables import Table, print_blocks, printable
 from dynamics import BifurError, InputError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["BAD_INPUT", "COMPLETE", "FAILED", "Parser", "finite", "guarded", "positive", "present", "whole"]
 
@@ -98,6 +99,7 @@ def whole(text: str) -> int:
     return int(text)
 
 
+@one_blas_thread
 def guarded(call: Callable[[], int]) -> int:
     """The exit status of a command. Whatever a user can cause ends in one line, not in a traceback."""
     try:

@@ -17,9 +17,12 @@ __all__ = ["Corrector", "parameter_axis"]
 
 NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
 TANGENT_FORCING = 1e-4
+LEVEL = 1e-2  # of dp/ds, scaled
 MAX_CONTRACTION = 0.7
 MAX_REFINEMENTS = 100
 ROUNDING_SLACK = 100  # steps that stop shrinking within this factor of the tolerance are rounding noise
+
+Linearization = tuple[Jacobian, BorderedSolver]
 
 
 def parameter_axis(x: Array) -> Array:
@@ -48,6 +51,8 @@ class Corrector:
 
     def on(self, discretisation: Discretisation) -> "Corrector":
         """The corrector for states on a discretisation. It adds to the same count of work."""
+        if discretisation == self.discretisation:
+            return self
         return Corrector(self._family, self.settings, self.work, discretisation)
 
     def scale(self, x: Array) -> Array:
@@ -61,7 +66,7 @@ class Corrector:
             raise NotFiniteError(f"the residual is not finite at {self.problem.parameter_name} = {x[-1]:.9g}")
         return residual
 
-    def linearize(self, x: Array, scale: Array, normal: Array) -> tuple[Jacobian, BorderedSolver]:
+    def linearize(self, x: Array, scale: Array, normal: Array) -> Linearization:
         """The Jacobian at x, and its solver on the hyperplane with this scaled unit normal."""
         jacobian = self.problem.jacobian(x[:-1], float(x[-1]))
         own = self.problem.bordered_solver(jacobian, scale, normal)
@@ -73,13 +78,17 @@ class Corrector:
         Convergence is judged by the steps, which do not depend on how F is scaled (Deuflhard, 2004).
         A step longer than `reach` fails at once.
         """
+        return self._newton(guess, normal, reach)[0]
+
+    def _newton(self, guess: Array, normal: Array, reach: float) -> tuple[Array, Linearization | None]:
+        """The solution, and the last linearization if that is as good as one at the solution."""
         scale, tolerance = self.scale(guess), self.settings.tolerance
         normal = unit(normal / scale)
         x, previous, forcing = guess, np.inf, NEWTON_FORCING
         for _ in range(self.settings.max_newton):
             residual = self.residual(x)
             if not residual.any():
-                return x
+                return x, None
             jacobian, solve = self.linearize(x, scale, normal)
             step = solve(-residual, forcing)
             if normal[-1] ** 2 == 1:
@@ -92,19 +101,24 @@ class Corrector:
             if not length <= reach or (stalled and (jacobian.matrix is not None or forcing == TIGHT_FORCING)):
                 break
             x = x + step
-            expected = length if previous == np.inf else length * max(contraction, NEWTON_FORCING)
+            # What a first, loose Krylov solve has overlooked only shows in a second.
+            unproven = previous == np.inf and jacobian.matrix is None
+            expected = length if unproven else length * max(contraction, NEWTON_FORCING)
             if stalled:
                 forcing = TIGHT_FORCING
             elif expected <= tolerance or contraction > MAX_CONTRACTION:
-                return x
+                return x, (jacobian, solve) if length <= self.problem.truncation_error else None
             previous = length
         raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")
 
-    def tangent(self, x: Array, guess: Array) -> Array:
-        """The tangent at x, of scaled length 1, on the side of `guess`."""
+    def tangent(self, x: Array, guess: Array, nearby: Linearization | None = None) -> Array:
+        """The tangent at x, of scaled length 1, on the side of `guess`.
+
+        A linearization from `nearby` saves a new one, unless the branch is about to turn.
+        """
         scale = self.scale(x)
         normal = unit(guess / scale)
-        jacobian, solve = self.linearize(x, scale, normal)
+        jacobian, solve = nearby if nearby and abs(normal[-1]) > LEVEL else self.linearize(x, scale, normal)
         tangent = normal * scale
         for _ in range(3):
             change = solve(-jacobian.apply(tangent), TANGENT_FORCING)
@@ -116,8 +130,8 @@ class Corrector:
 
     def point(self, guess: Array, direction: Array, *, fixed: bool = False, reach: float = np.inf) -> Point:
         """The point across `direction` from `guess`, or at the same p if `fixed`, facing along `direction`."""
-        x = self.newton(guess, parameter_axis(guess) if fixed else direction, reach)
-        return self.as_point(x, self.tangent(x, direction))
+        x, nearby = self._newton(guess, parameter_axis(guess) if fixed else direction, reach)
+        return self.as_point(x, self.tangent(x, direction, nearby))
 
     def as_point(self, x: Array, tangent: Array) -> Point:
         """A point on the corrector's discretisation."""

@@ -18,6 +18,7 @@ from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
 from bifur.continuation.stepper import Stepper, measured
 from dynamics.errors import InputError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["Progress", "checked_bounds", "follow_problem", "grow", "keep_partial", "monitors_of", "trace"]
 
@@ -46,6 +47,7 @@ def keep_partial(error: BaseException, result: object) -> None:
     error.__dict__["partial"] = result
 
 
+@one_blas_thread
 def follow_problem(
     problem: Problem,
     u0: ArrayLike,

@@ -28,11 +28,11 @@ def distance(corrector: Corrector, first: Point, second: Point) -> float:
 
 def _passage(corrector: Corrector, start: Point, end: Point, point: Point) -> float | None:
     """The s at which the branch between two points passes through a third, if it does."""
-    from scipy.optimize import minimize_scalar
-
     length = distance(corrector, start, end)
     if length == 0 or distance(corrector, start, point) + distance(corrector, end, point) > 1.2 * length + SAME:
         return None
+    from scipy.optimize import minimize_scalar
+
     segment = Segment(corrector, start, end)
     for allowed in (NEAR + 0.02 * length, SAME):
         best = minimize_scalar(
@@ -60,6 +60,8 @@ class ClosedLoop(Monitor):
 
     def scan(self, segment: Segment) -> list[Finding]:
         if segment.origin.x is self.point.x:
+            return []
+        if abs(segment.end.parameter - self.point.parameter) > 3 * segment.length * segment.scale[-1]:
             return []
         s = _passage(segment.corrector, segment.start, segment.end, self.point)
         if s is None or s * segment.length < SAME:

@@ -16,6 +16,7 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError", "changes_sign"]
 
+SAMPLES = np.linspace(0, 1, 21)
 VERTICAL = 2e-9  # a scaled dp/ds this small at both ends of a step has no sign
 
 
@@ -72,8 +73,9 @@ class Folds(Monitor):
     def scan(self, segment: Segment) -> list[Finding]:
         if not self.turns(segment):
             return []
-        s = segment.locate(lambda point: point.tangent[-1])
-        point = segment.at(s)
+        guess, slack = segment.turning_point(), segment.corrector.problem.truncation_error
+        s = segment.locate(lambda point: point.tangent[-1], guess=guess, slack=slack)
+        point = segment.near(s)
         kernel = point.tangent[:-1] / np.linalg.norm(point.tangent[:-1])
         shape = segment.corrector.problem.shape
         kernel = (kernel if shape is None else kernel.reshape(shape))[None]
@@ -87,7 +89,7 @@ class Folds(Monitor):
         if changes_sign(before, after):
             return True
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
-        t = np.linspace(0, 1, 21)
+        t = SAMPLES
         slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (segment.chord[-1] - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
         if (np.sign(before) * slope).min() < -noise:

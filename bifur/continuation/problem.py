@@ -32,6 +32,9 @@ class Problem(ABC):
         The label of p.
     shape : tuple of int or None
         The shape in which states are shown to the user, where they are not flat.
+    truncation_error : float
+        What the discretisation leaves in a state, in the scaled norm. The state at a fold is located no more finely.
+        Its p then errs by the square of that.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Problem(ABC):
 
     parameter_name = "p"
     shape: tuple[int, ...] | None = None
+    truncation_error = 0.0
 
     # The equations
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.points import Point
-from bifur.linalg.vectors import Array
+from bifur.linalg.roots import find_root
+from bifur.linalg.vectors import Array, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Segment"]
@@ -27,7 +28,8 @@ class Segment:
         self.corrector = corrector.on(self.end.discretisation)
         self.scale = self.corrector.scale(self.start.x)
         self.chord = self.end.x - self.start.x
-        self.length = float(np.linalg.norm(self.chord / self.scale))
+        self.length = norm(self.chord / self.scale)
+        self._across = self.chord / (self.scale**2 * (self.length**2 or 1.0))
         self._known = {0.0: self.start, 1.0: self.end}
 
     def position(self, x: Array) -> float:
@@ -35,7 +37,7 @@ class Segment:
         return self._advance(x - self.start.x)
 
     def _advance(self, change: Array) -> float:
-        return float((change / self.scale) @ (self.chord / self.scale)) / self.length**2
+        return float(change.dot(self._across))
 
     def velocity(self, point: Point) -> Array:
         """dx/ds at a point of the segment."""
@@ -49,20 +51,29 @@ class Segment:
         a, b = self._known[places[right - 1]], self._known[places[right]]
         t = (s - places[right - 1]) / width
         slope = (b.x - a.x) / width
-        bend_a, bend_b = self.velocity(a) - slope, self.velocity(b) - slope
+        velocity_a, velocity_b = self.velocity(a), self.velocity(b)
+        bend_a, bend_b = velocity_a - slope, velocity_b - slope
         x = a.x + width * t * (slope + (1 - t) * ((1 - t) * bend_a - t * bend_b))
-        velocity = (1 - t) * self.velocity(a) + t * self.velocity(b)
+        velocity = (1 - t) * velocity_a + t * velocity_b
         # Between close points the slope of their chord is mostly rounding, so the tangents alone are used.
         if width * self.length > CLOSE:
             velocity -= 3 * t * (1 - t) * (bend_a + bend_b)
         return x, velocity
+
+    def bending(self) -> tuple[Array, Array]:
+        """The second and third derivative by arclength, at its end, of the cubic through both ends."""
+        if self.length < CLOSE:
+            return np.zeros_like(self.chord), np.zeros_like(self.chord)
+        before, after = self.velocity(self.start) - self.chord, self.velocity(self.end) - self.chord
+        rate = self._advance(self.end.tangent)
+        return (2 * before + 4 * after) * rate**2, (before + after) * (6 * rate**3)
 
     def interpolated(self, s: float) -> Point:
         """The point of the interpolant at s. Near an `anchor` it is on the branch to the solver's tolerance."""
         if s in self._known:
             return self._known[s]
         x, velocity = self.interpolate(s)
-        return self.corrector.as_point(x, velocity / np.linalg.norm(velocity / self.scale))
+        return self.corrector.as_point(x, velocity / norm(velocity / self.scale))
 
     @property
     def margin(self) -> float:
@@ -79,9 +90,7 @@ class Segment:
 
     def turning_point(self) -> float:
         """The s at which the interpolant turns back in p, which it must."""
-        from scipy.optimize import brentq
-
-        return float(brentq(lambda s: self.interpolate(s)[1][-1], 0.0, 1.0, xtol=1e-14))
+        return find_root(lambda s: float(self.interpolate(s)[1][-1]), 0.0, 1.0, 1e-14)
 
     def at(self, s: float) -> Point:
         """The point of the branch at s."""
@@ -91,19 +100,29 @@ class Segment:
             self._known[s] = self.corrector.as_point(x, self.corrector.tangent(x, velocity))
         return self._known[s]
 
-    def locate(self, test: Callable[[Point], float], lower: float = 0.0, upper: float = 1.0) -> float:
-        """The s at which `test` vanishes, to the solver's tolerance. It must change sign in between."""
-        from scipy.optimize import brentq
+    def locate(
+        self,
+        test: Callable[[Point], float],
+        lower: float = 0.0,
+        upper: float = 1.0,
+        *,
+        guess: float | None = None,
+        slack: float = 0.0,
+    ) -> float:
+        """The s at which `test` vanishes, to the solver's tolerance or a larger `slack`. It must change sign."""
+        tolerance = max(self.corrector.settings.tolerance, slack) / self.length
+        return find_root(lambda s: float(test(self.at(s))), lower, upper, tolerance, guess)
 
-        xtol = self.corrector.settings.tolerance / self.length
-        return float(brentq(lambda s: test(self.at(s)), lower, upper, xtol=xtol))
+    def near(self, s: float) -> Point:
+        """The point of the branch at s, with no solve if one that is known is so near that the cubic is exact."""
+        gap = min(abs(s - known) for known in self._known) * self.length
+        return self.interpolated(s) if gap**2 < self.corrector.settings.tolerance else self.at(s)
 
     def locate_safely(self, test: Callable[[Point], float]) -> tuple[float, Point]:
         """A zero of a cheap `test` and its point, which may be a branch point, where Newton's method fails."""
-        from scipy.optimize import brentq
 
         def zero() -> float:
-            return float(brentq(lambda s: test(self.interpolated(s)), 0.0, 1.0, xtol=1e-14))
+            return find_root(lambda s: test(self.interpolated(s)), 0.0, 1.0, 1e-14)
 
         self.anchor([zero()])
         s = zero()
@@ -111,12 +130,12 @@ class Segment:
 
     def at_parameter(self, p: float, lower: float = 0.0, upper: float = 1.0) -> Point:
         """The point at exactly this p, which the segment must pass between `lower` and `upper`."""
-        from scipy.optimize import brentq
-
         for end in (self.at(lower), self.at(upper)):
             if end.parameter == p:
                 return end
-        guess, velocity = self.interpolate(brentq(lambda s: self.interpolate(s)[0][-1] - p, lower, upper))
+        guess, velocity = self.interpolate(
+            find_root(lambda s: float(self.interpolate(s)[0][-1]) - p, lower, upper, 1e-12)
+        )
         guess[-1] = p
         # Near a fold a solve at fixed p fails or lands on the other arm; the search by arclength does not.
         with suppress(ConvergenceError):

@@ -11,8 +11,9 @@ from bifur.continuation.monitors import Finding, Monitor, StepTooLongError
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.segment import Segment
 from bifur.linalg.differences import NotFiniteError
-from bifur.linalg.vectors import Array, unit
+from bifur.linalg.vectors import Array, norm, unit
 from dynamics.errors import ConvergenceError, InputError, ResolutionError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["Step", "Stepper", "measured"]
 
@@ -55,12 +56,13 @@ class Stepper:
         self.point = corrector.accepted(start)
         self.stop_reason: End | None = None
         self._length = self.settings.step
-        self._curvature = np.zeros_like(start.x), start.discretisation
+        self._bending = (np.zeros_like(start.x),) * 2, start.discretisation
         # At a fold on a bound, both directions may lead inside.
         slope = start.tangent[-1] / corrector.on(start.discretisation).scale(start.x)[-1]
         if (start.parameter <= bounds[0] and slope < -LEVEL) or (start.parameter >= bounds[1] and slope > LEVEL):
             self.stop_reason = StopReason.BOUND
 
+    @one_blas_thread
     def step(self) -> Step | None:
         """Take one step, as long a one as succeeds. Returns None if none does."""
         problem = self.corrector.on(self.point.discretisation).problem
@@ -85,9 +87,11 @@ class Stepper:
         corrector = self.corrector.on(start.discretisation)
         guess, direction, on_bound = self._predict(start)
         end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
-        self._turn(Segment(corrector, start, end))  # refuse a bad step before paying for its resolution
-        segment = Segment(corrector, self.point, corrector.resolved(end, fixed=on_bound))
-        turn = self._turn(segment)
+        segment = Segment(corrector, self.point, end)
+        turn = self._turn(segment)  # refuses a bad step before its resolution is paid for
+        if (resolved := corrector.resolved(end, fixed=on_bound)) is not end:
+            segment = Segment(corrector, self.point, resolved)
+            turn = self._turn(segment)
         findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=lambda f: f.s)
         reason: str | None
         findings, end, reason = self._cut(segment, findings)
@@ -97,7 +101,7 @@ class Stepper:
         reason = reason or corrector.on(end.discretisation).problem.stop_reason(self.point, end)
         self.point = end if reason else corrector.accepted(end)
         self.stop_reason = as_end(reason) if reason else None
-        self._curvature = (segment.end.tangent - segment.start.tangent) / segment.length, segment.end.discretisation
+        self._bending = segment.bending(), segment.end.discretisation
         self._length *= min(MAX_GROWTH, self.settings.angle / max(turn, 1e-12))
         corrector.work.steps += 1
         visited = [start.parameter, end.parameter, *(f.point.parameter for f in findings)]
@@ -105,19 +109,21 @@ class Stepper:
         return Step(findings, end, (min(visited) - margin, max(visited) + margin))
 
     def _predict(self, start: Point) -> tuple[Array, Array, bool]:
-        """A guess to second order, its tangent, and whether it was drawn back onto a bound."""
-        curvature = self.corrector.carried(*self._curvature, start.discretisation)
+        """A guess to third order, its tangent, and whether it was drawn back onto a bound."""
+        derivatives, source = self._bending
+        second, third = (self.corrector.carried(d, source, start.discretisation) for d in derivatives)
         h = self._length
-        advance = h * start.tangent + h**2 / 2 * curvature
+        advance = h * start.tangent + h**2 / 2 * second + h**3 / 6 * third
+        turn = h * second + h**2 / 2 * third
         p = start.parameter + advance[-1]
         bound = min(max(p, self.bounds[0]), self.bounds[1])
         if bound == p or bound == start.parameter:
-            return start.x + advance, start.tangent + h * curvature, False
+            return start.x + advance, start.tangent + turn, False
         # F may not be defined beyond a bound, so the step is aimed at it.
         share = (bound - start.parameter) / advance[-1]
         guess = start.x + share * advance
         guess[-1] = bound
-        return guess, start.tangent + share * h * curvature, True
+        return guess, start.tangent + share * turn, True
 
     def _turn(self, segment: Segment) -> float:
         """How far the branch turns in a segment. A jump shows as a chord that strays from the tangents."""
@@ -126,7 +132,7 @@ class Stepper:
         chord, before, after = (
             unit(v / segment.scale) for v in (segment.chord, segment.start.tangent, segment.end.tangent)
         )
-        turn = float(np.linalg.norm(chord - before) + np.linalg.norm(after - chord))
+        turn = norm(chord - before) + norm(after - chord)
         if turn > 2 * self.settings.angle:
             raise StepTooLongError("the branch turns too far within one step")
         return turn

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Point
 from bifur.diagrams.contents import DiagramContents
+from bifur.diagrams.cubics import Cubics
 from bifur.patterns.phase_branch import PhaseBranch, known_model
-from bifur.patterns.problem import SETTINGS, CellProblem
-
-if TYPE_CHECKING:
-    from scipy.interpolate import CubicHermiteSpline
+from bifur.patterns.problem import PRECISE, CellProblem
 
 __all__ = ["Arm", "compared_arms", "refined_excess"]
 
@@ -25,7 +22,7 @@ def refined_excess(problem: CellProblem, point: Point) -> float:
 
     The solve runs across the tangent, which also works at a fold, and dE/dm undoes the slight change in m.
     """
-    corrector = Corrector(problem, SETTINGS)
+    corrector = Corrector(problem, PRECISE)
     finer = corrector.transferred(point, problem.cell.finer_size(point.u))
     x = corrector.newton(finer.x, finer.tangent)
     energy = problem.energy(x[:-1], float(x[-1]))
@@ -41,17 +38,16 @@ class Arm:
         self.points = branch.points[span]
         self.means = np.array([point.parameter for point in self.points])
         self.lower, self.upper = float(self.means[0]), float(self.means[-1])
+        self._solved: list[Point] = []
         #: Whether the pattern drifts apart as m grows, with no fold on the way.
         self.drifts_apart = span.stop == len(branch) and branch.stop_reasons[LAST] == StopReason.PERIOD_DIVERGES
 
     @cached_property
-    def estimate(self) -> "CubicHermiteSpline":
+    def estimate(self) -> Cubics:
         """E − E_uniform as a spline in m. It only brackets and starts the solves."""
-        from scipy.interpolate import CubicHermiteSpline
-
         means, first = np.unique(self.means, return_index=True)
         values, slopes = ([self.points[i].measures[name] for i in first] for name in ("excess", "excess_slope"))
-        return CubicHermiteSpline(means, values, slopes)
+        return Cubics(means, np.array(values), np.array(slopes))
 
     def covers(self, m: float) -> bool:
         """Whether the arm has a point at m."""
@@ -59,7 +55,9 @@ class Arm:
 
     def solve(self, m: float) -> Point:
         """The point of the arm at m, with its measures."""
-        return self.branch.at(m)
+        point = self.branch.at(m, self._solved)
+        self._solved.append(point)
+        return point
 
     def refined_excess(self, point: Point) -> float:
         """E − E_uniform at a point of the arm, with more modes."""

@@ -23,6 +23,7 @@ from bifur.patterns.problem import SETTINGS
 from dynamics import InputError, Model
 from dynamics.cells import Cell
 from dynamics.cells.energy import CellEnergy
+from dynamics.threads import one_blas_thread
 
 __all__ = ["BOUNDARY_SETTINGS", "Family", "trace_boundary"]
 
@@ -32,7 +33,7 @@ Family = Callable[[float], Model]
 STEP = 1e-5  # of the difference in the parameter, scaled
 #: Below this wavenumber, in units of the critical one, the energy no longer fixes the period in double precision.
 LEAST_WAVENUMBER = 0.4
-BOUNDARY_SETTINGS = replace(SETTINGS, max_step=0.2, tolerance=1e-10, min_step=1e-4)
+BOUNDARY_SETTINGS = replace(SETTINGS, step=0.05, max_step=0.2, tolerance=1e-10, min_step=1e-4)
 
 
 class BoundaryProblem(Problem):
@@ -82,13 +83,18 @@ class BoundaryProblem(Problem):
 
     def jacobian(self, u: Array, p: float) -> Jacobian:
         energies, h = self._energies(u, p), STEP * self._parameter_unit(p)
-        hessians, slope = [e.hessian() for e in energies], self._difference([e.excess_slope for e in energies])
-        inverse = 1 / np.hstack([slope, *(e.diagonal for e in energies)])
+        hessians, slope = [e.rough for e in energies], self._difference([e.excess_slope for e in energies])
+        inverse = 1 / np.hstack([slope, *(e.diagonal_of(e.rough) for e in energies)])
+        by_means = [hessian.by_mean() for hessian in hessians]
 
         def product(change: Array) -> Array:
-            parts = list(zip(energies, hessians, self.split(change), strict=True))
-            gap = slope * change[0] + self._difference([float(e.gradient @ part) for e, _, part in parts])
-            return np.hstack([gap, *(hessian(part) + change[0] * e.gradient_by_mean for e, hessian, part in parts)])
+            parts = self.split(change)
+            gaps = [float(e.gradient @ part) for e, part in zip(energies, parts, strict=True)]
+            rows = (
+                hessian(part) + change[0] * by_mean
+                for hessian, part, by_mean in zip(hessians, parts, by_means, strict=True)
+            )
+            return np.hstack([slope * change[0] + self._difference(gaps), *rows])
 
         by_parameter = (self.residual(u, p + h) - self.residual(u, p - h)) / (2 * h)
         return Jacobian(product, by_parameter, lambda residual: inverse * residual)
@@ -129,6 +135,7 @@ def _parameter_name(family: Family, parameter: float, bounds: tuple[float, float
     return next((name for name in models[0] if tuple(own.get(name) for own in models) == values), "p")
 
 
+@one_blas_thread
 def trace_boundary(
     diagram: DiagramContents,
     crossing: Crossing,

@@ -32,7 +32,7 @@ def common_tangent(first: Arm, second: Arm, m: float) -> tuple[float, float]:
         return [(potentials[0] - potentials[1]) / width, (pressures[0] - pressures[1]) / width**2]
 
     def estimated(arm: Arm, mean: float) -> tuple[float, float]:
-        return float(arm.estimate(mean)), float(arm.estimate(mean, 1))
+        return float(arm.estimate(mean)), float(arm.estimate.slope(mean))
 
     def solved(arm: Arm, mean: float) -> tuple[float, float]:
         measures = arm.solve(mean).measures

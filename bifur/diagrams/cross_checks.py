@@ -13,7 +13,8 @@ from bifur.diagrams.records import CrossCheck, Verdict
 from bifur.diagrams.tasks import Tasks, task_for
 from bifur.patterns.phase_branch import known_model
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
-from dynamics.anneal import AnnealResult, Run, anneal, empty_box
+from dynamics.anneal import AnnealResult, Run, anneal, empty_box, fast_schedule
+from dynamics.threads import one_blas_thread
 
 __all__ = ["RunProgress", "add_cross_checks", "annealed_seeds"]
 
@@ -21,12 +22,19 @@ __all__ = ["RunProgress", "add_cross_checks", "annealed_seeds"]
 RunProgress = Callable[[float, Run], None]
 
 SEED_BETAS = {2: (0.1, 0.25, 0.45, 0.7, 0.95), 3: (0.1, 0.4, 0.45, 0.7, 0.95, 1.1)}
+DESCENT = 100  # iterations in the box, which here only supplies guesses for a cell
 AGREEMENT = 1e-8
 PAST_THE_EDGE = 0.05  # the uniform state is tested this far into its range, in units of m*, where it is weakest
 
 
 def _anneal(model: Model, m: float, dim: int, seed: int, progress: RunProgress | None) -> AnnealResult:
-    return anneal(model, empty_box(model, m, dim), seed=seed, progress=progress and (lambda run: progress(m, run)))
+    return anneal(
+        model,
+        empty_box(model, m, dim),
+        fast_schedule(descent=DESCENT),
+        seed=seed,
+        progress=progress and (lambda run: progress(m, run)),
+    )
 
 
 def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgress | None = None) -> list[Field]:
@@ -67,6 +75,7 @@ def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgr
     return [result.field for result in results if result.pattern != Phase.UNIFORM]
 
 
+@one_blas_thread
 def add_cross_checks(
     diagram: DiagramContents, tasks: Tasks, dim: int, seed: int, progress: Progress | None, runs: RunProgress | None
 ) -> None:

@@ -4,8 +4,9 @@ import numpy as np
 
 from bifur.diagrams.arms import Arm
 from bifur.diagrams.records import Crossing
+from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array
-from bifur.patterns.problem import SETTINGS
+from bifur.patterns.problem import PRECISE
 from dynamics import ConvergenceError
 
 __all__ = ["find_crossings"]
@@ -24,16 +25,18 @@ def find_crossings(first: Arm, second: Arm) -> list[Crossing]:
     means = means[(lower <= means) & (means <= upper)]
     gap = first.estimate(means) - second.estimate(means)
     # Where branches meet, energies and slopes agree, and the sign of the gap is only that of their truncation.
-    slope = abs(first.estimate(means, 1) - second.estimate(means, 1))
+    slope = abs(first.estimate.slope(means) - second.estimate.slope(means))
     apart = abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2, ROUNDING) * abs(gap).max()
     means, gap = means[apart], gap[apart]
+    clear = abs(gap) > first.estimate.doubt(means) + second.estimate.doubt(means) + TOUCHING * abs(gap).max()
     crossings = []
     for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
-        # Far-apart patterns differ by less than the splines' error, so a change of sign is confirmed by solving.
-        around = means[[max(i - 1, 0), min(i + 2, len(means) - 1)]]
-        if not any(_crosses(first, second, pair) for pair in (means[i : i + 2], around)):
+        # Far-apart patterns differ by less than the splines' error, so such a change of sign is confirmed by solving.
+        around = [max(i - 1, 0), min(i + 2, len(means) - 1)]
+        is_clear = any(clear[pair].all() and gap[pair].prod() < 0 for pair in ([i, i + 1], around))
+        if not (is_clear or any(_crosses(first, second, means[pair]) for pair in ([i, i + 1], around))):
             continue
-        start = means[i] + (means[i + 1] - means[i]) * gap[i] / (gap[i] - gap[i + 1])
+        start = find_root(lambda m: float(first.estimate(m) - second.estimate(m)), means[i], means[i + 1], 1e-12)
         before, after = (first, second) if gap[i] < 0 else (second, first)
         crossings.append(_solve(before, after, float(start), (lower, upper)))
     return crossings
@@ -46,7 +49,7 @@ def _crosses(first: Arm, second: Arm, means: Array) -> bool:
 
 def _solve(before: Arm, after: Arm, m: float, limits: tuple[float, float]) -> Crossing:
     """Newton's method, with dE/dm = avg W′(u). A last step with more modes corrects m and gives its error."""
-    tolerance = SETTINGS.tolerance * before.model.critical_mean
+    tolerance = PRECISE.tolerance * before.model.critical_mean
     for _ in range(MAX_ITERATIONS):
         a, b = before.solve(m), after.solve(m)
         slope = a.measures["excess_slope"] - b.measures["excess_slope"]

@@ -103,7 +103,7 @@ class CrossCheck:
     branch, branch_energy : str, float
     verdict : Verdict
     seed : int
-        It repeats the run.
+        With `fast_schedule(descent=100)`, it repeats the run.
     points : (Point,)
         That of the branch at m.
 

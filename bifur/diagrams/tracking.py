@@ -27,6 +27,7 @@ from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.resolution import needed_wavenumber
+from dynamics.threads import one_blas_thread
 
 __all__ = ["track_patterns"]
 
@@ -35,6 +36,7 @@ MAX_ONSET = 0.6
 GROWTH = 6  # harmonics at the end of a branch, over the least that resolves its start
 
 
+@one_blas_thread
 def track_patterns(
     model: Model,
     patterns: Sequence[str | Pattern] | None = None,

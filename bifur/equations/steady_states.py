@@ -30,6 +30,7 @@ from bifur.equations.options import (
 )
 from bifur.linalg.vectors import Array
 from dynamics.errors import ConvergenceError, InputError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["StartError", "SteadyStates", "deflate", "follow"]
 
@@ -82,6 +83,7 @@ class SteadyStates:
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def follow(
     f: Function,
     u0: ArrayLike,
@@ -168,6 +170,7 @@ def follow(
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def deflate(
     f: Function,
     u0: ArrayLike,

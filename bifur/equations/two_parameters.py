@@ -34,6 +34,7 @@ from bifur.equations.options import (
 from bifur.equations.steady_states import StartError, SteadyStates
 from bifur.linalg.vectors import Array, Matrix
 from dynamics.errors import ConvergenceError, InputError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["follow_crossing", "follow_event"]
 
@@ -88,6 +89,7 @@ def _monitors(system: ExtendedSystem) -> list[Monitor]:
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def follow_event(
     f: Family,
     event: Event,
@@ -202,6 +204,7 @@ def _reduced(curve: Branch, shape: tuple[int, ...], name: str) -> Branch:
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def follow_crossing(
     f: Family,
     energy: Callable[[Array, float, float], float],

@@ -34,6 +34,7 @@ from bifur.equations.steady_states import SteadyStates
 from bifur.graph.branch_graph import BranchGraph
 from bifur.linalg.vectors import Array, norm
 from dynamics.errors import ConvergenceError, InputError
+from dynamics.threads import one_blas_thread
 
 __all__ = ["explore", "extend"]
 
@@ -105,6 +106,7 @@ def _keeping(graph: BranchGraph) -> Iterator[None]:
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def explore(
     f: Function,
     u0: ArrayLike,
@@ -193,6 +195,7 @@ def _check_solves(states: SteadyStates, branch: Branch) -> None:
 
 
 @refuses_unknown_keywords
+@one_blas_thread
 def extend(
     f: Function,
     result: Result,

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bifur.linalg.jacobian import Jacobian, dense_form
-from bifur.linalg.solvers import KrylovLimits, shifted_solver
+from bifur.linalg.solvers import LARGE_DENSE, KrylovLimits, shifted_solver
 from bifur.linalg.vectors import Array, ComplexArray, generic_direction
 from dynamics.errors import ConvergenceError
+from dynamics.threads import users_blas_threads
 
 __all__ = ["EigenSolver", "Spectrum", "UnknownStabilityError"]
 
@@ -98,7 +99,8 @@ class EigenSolver:
         probe = generic_direction(size)
         norm = np.linalg.norm(jacobian.product(probe)) / np.linalg.norm(jacobian.weigh(probe))
         if isinstance(jacobian.matrix, np.ndarray) or size <= max(ALL_EIGENVALUES, 2 * self._count):
-            values, vectors = _all_eigenvalues(jacobian)
+            with users_blas_threads(size >= LARGE_DENSE):
+                values, vectors = _all_eigenvalues(jacobian)
         else:
             values, vectors = self._near_zero(jacobian, float(norm))
         return Spectrum.of(values, vectors, noise=NOISE * float(norm))

@@ -1,6 +1,7 @@
 """The linear systems of continuation: [F_u F_p] d = rhs, with d held in a hyperplane."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
@@ -9,10 +10,11 @@ import numpy as np
 
 from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import Jacobian, dense_form
-from bifur.linalg.vectors import Array, ComplexArray
+from bifur.linalg.vectors import Array, ComplexArray, norm
 from dynamics.errors import ConvergenceError
+from dynamics.threads import users_blas_threads
 
-__all__ = ["BorderedSolver", "KrylovLimits", "Work", "bordered_solver", "shifted_solver"]
+__all__ = ["LARGE_DENSE", "BorderedSolver", "KrylovLimits", "Work", "bordered_solver", "shifted_solver"]
 
 #: (rhs, relative tolerance) -> d
 BorderedSolver = Callable[[Array, float], Array]
@@ -22,6 +24,8 @@ Solver = Callable[[ComplexArray], ComplexArray]
 Border = tuple[Array, Array] | None
 
 BORDER_WEIGHT = 1e-8  # a dense row that is chosen as a pivot early would fill the sparse factors
+LARGE_DENSE = 600  # from this size, a factorisation gains from threads
+SMALL_DENSE = 130  # up to this size, a solve costs less than the calls that keep its factors
 SHIFTED_RTOL = 1e-9
 USABLE_RESIDUAL = 0.05  # an inexact Newton step still converges with this much left
 
@@ -53,6 +57,8 @@ def bordered_solver(
     """A solver for d with (d / scale) ⊥ normal, where `normal` is a unit vector. It stays regular at a fold."""
     if jacobian.matrix is None:
         return _krylov_solver(jacobian, scale, normal, limits, work)
+    if len(scale) <= SMALL_DENSE:
+        return _small_solver(jacobian, scale, normal, work)
     factorised = cache(
         lambda: _factorised(jacobian, border=(jacobian.by_parameter * scale[-1], normal), scale=scale[:-1])
     )
@@ -65,6 +71,27 @@ def bordered_solver(
     return solve
 
 
+def _small_solver(jacobian: Jacobian, scale: Array, normal: Array, work: Work) -> BorderedSolver:
+    matrix, right = np.empty((len(scale), len(scale))), np.zeros(len(scale))
+    rows = matrix[:-1]
+    rows[:, :-1], rows[:, -1], matrix[-1] = dense_form(jacobian), jacobian.by_parameter, normal
+    rows *= scale
+    weights = 1 / (abs(rows).max(axis=1) + 1e-300)
+    rows *= weights[:, None]
+
+    def solve(rhs: Array, rtol: float) -> Array:
+        work.linear_solves += 1
+        if not rhs.any():  # a point that is exact needs no solve, even where the matrix is singular
+            return np.zeros_like(scale)
+        right[:-1] = rhs * weights
+        with suppress(np.linalg.LinAlgError):
+            if np.isfinite(solution := np.linalg.solve(matrix, right)).all():
+                return solution * scale
+        raise ConvergenceError("the Jacobian is singular")
+
+    return solve
+
+
 def _krylov_solver(jacobian: Jacobian, scale: Array, normal: Array, limits: KrylovLimits, work: Work) -> BorderedSolver:
     """A Householder reflection gives coordinates in the hyperplane (Walker, 1999).
 
@@ -72,21 +99,20 @@ def _krylov_solver(jacobian: Jacobian, scale: Array, normal: Array, limits: Kryl
     """
     mirror = normal.copy()
     mirror[-1] += np.copysign(1.0, normal[-1])
-    mirror *= np.sqrt(2) / np.linalg.norm(mirror)
+    mirror *= np.sqrt(2) / norm(mirror)
     precondition = jacobian.preconditioner or (lambda residual: residual)
-    inverse_scale = 1 / scale[:-1]
+    own_scale, own_mirror, scaled_mirror = scale[:-1], mirror[:-1], mirror * scale
 
     def lift(y: Array) -> Array:
-        d = mirror * -(mirror[:-1] @ y)
-        d[:-1] += y
-        d *= scale
+        d = scaled_mirror * -own_mirror.dot(y)
+        d[:-1] += y * own_scale
         return d
 
     def operator(y: Array) -> Array:
-        return precondition(jacobian.apply(lift(y))) * inverse_scale
+        return precondition(jacobian.apply(lift(y))) / own_scale
 
     def solve(rhs: Array, rtol: float) -> Array:
-        result = gmres(operator, precondition(rhs) * inverse_scale, rtol, limits.restart, limits.max_krylov)
+        result = gmres(operator, precondition(rhs) / own_scale, rtol, limits.restart, limits.max_krylov)
         work.linear_solves += 1
         work.krylov_iterations += result.iterations
         if not result.residual <= max(rtol, USABLE_RESIDUAL):
@@ -149,7 +175,8 @@ def _dense_lu(jacobian: Jacobian, shift: complex, border: Border, scale: Array) 
         matrix = np.vstack([np.column_stack([matrix, border[0]]), border[1]])
     weights = 1 / (abs(matrix).max(axis=1) + 1e-300)
     factorise, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
-    factors, pivots, singular = factorise(matrix * weights[:, None])
+    with users_blas_threads(len(matrix) >= LARGE_DENSE):
+        factors, pivots, singular = factorise(matrix * weights[:, None])
     if singular:
         raise ConvergenceError("the Jacobian is singular")
     return lambda rhs: substitute(factors, pivots, rhs * weights)[0], len(matrix)

@@ -3,15 +3,18 @@
 With u = m + m* a φ, where φ has mean square 1, E − E_uniform = m*⁴ (−3(1 − β²) a²/2 + β ⟨φ³⟩ a³ + ⟨φ⁴⟩ a⁴/4).
 """
 
+import itertools
+import math
 from functools import cache
 
 import numpy as np
 
+from bifur.linalg.roots import find_root
 from bifur.patterns.catalog import Pattern
 
 __all__ = ["best_amplitude", "predicted_crossing"]
 
-BETAS = np.linspace(0, 1.5, 301)
+BETAS = np.linspace(0, 1.5, 301).tolist()
 
 
 @cache
@@ -28,19 +31,20 @@ def best_amplitude(pattern: Pattern, beta: float) -> tuple[float, float]:
     discriminant = (3 * beta * third) ** 2 + 12 * fourth * (1 - beta**2)
     if discriminant < 0:
         return np.nan, np.nan
-    a = -(3 * beta * third + np.sqrt(discriminant) * (1 if beta * third > 0 else -1)) / (2 * fourth)
+    a = -(3 * beta * third + math.sqrt(discriminant) * (1 if beta * third > 0 else -1)) / (2 * fourth)
     return float(a), float(-1.5 * (1 - beta**2) * a**2 + beta * third * a**3 + fourth * a**4 / 4)
 
 
+@cache
 def predicted_crossing(first: Pattern, second: Pattern | None) -> float | None:
     """The β at which the second becomes the lower, if it does. None stands for the uniform state."""
-    from scipy.optimize import brentq
 
     def gap(beta: float) -> float:
         return best_amplitude(first, beta)[1] - (best_amplitude(second, beta)[1] if second else 0.0)
 
     if second is None and not _moments(first)[0]:
         return 1.0
-    gaps = np.array([gap(beta) for beta in BETAS])
-    rising = np.flatnonzero((gaps[:-1] < 0) & (gaps[1:] > 1e-12))
-    return float(brentq(gap, *BETAS[rising[0] : rising[0] + 2], xtol=1e-14)) if len(rising) else None
+    for (lower, below), (upper, above) in itertools.pairwise((beta, gap(beta)) for beta in BETAS):
+        if below < 0 and above > 1e-12:
+            return find_root(gap, lower, upper, 1e-14)
+    return None

@@ -1,6 +1,7 @@
 """The branch of one phase, which knows its model and its pattern."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import cast
 
@@ -16,9 +17,10 @@ from bifur.linalg.eigenvalues import UnknownStabilityError
 from bifur.patterns.bloch import BlochMode
 from bifur.patterns.brillouin_zone import Zone
 from bifur.patterns.catalog import Pattern
-from bifur.patterns.problem import SETTINGS, PatternProblem
+from bifur.patterns.problem import PRECISE, PatternProblem
 from bifur.patterns.stability import Stability, stability_in, zone_of
 from dynamics import ConvergenceError, Field, InputError, Model
+from dynamics.threads import one_blas_thread
 
 __all__ = ["PhaseBranch", "checked_dim", "describe_model", "is_phase", "known_model", "uniform_measures"]
 
@@ -165,18 +167,20 @@ class PhaseBranch(Branch):
         cell = self._pattern().cell(known_model(self.model), self.wavenumber)
         return PatternProblem(cell, self._pattern(), stability_dim=stability_dim, until_unstable=until_unstable)
 
-    def at(self, m: float) -> Point:
-        """The point of the `first_arm` at m, solved for. See `bifur.pattern_at`."""
+    @one_blas_thread
+    def at(self, m: float, known: Sequence[Point] = ()) -> Point:
+        """The point of the `first_arm` at m, solved for. Further `known` points of it improve the guess."""
         points = self.points[self.first_arm]
         lower, upper = points[0].parameter, points[-1].parameter
         if not lower <= m <= upper:
             raise InputError(f"m = {m:g} is outside {lower:.6g} to {upper:.6g}, the range of {self.name}")
         if self.pattern is None:
             return Point(np.array([m], dtype=float), np.ones(1), uniform_measures(known_model(self.model), m))
+        points = sorted([*points, *known], key=lambda point: point.parameter)
         right = next(index for index, point in enumerate(points) if point.parameter >= m)
         if points[right].parameter == m:
             return points[right]
-        corrector = Corrector(self.problem(), SETTINGS)
+        corrector = Corrector(self.problem(), PRECISE)
         return corrector.measured(Segment(corrector, points[right - 1], points[right]).at_parameter(m))
 
     def field(self, index: int) -> Field:
@@ -193,10 +197,12 @@ class PhaseBranch(Branch):
             raise InputError("that point of the branch is the uniform state, which is stable for |m| > m*")
         return zone_of(problem.cell, problem.pattern, point, dim)
 
+    @one_blas_thread
     def stability(self, index: int, dim: int = 2) -> Stability:
         """The stability of a point, in a space of `dim` dimensions. See `bifur.pattern_stability`."""
         return stability_in(self._zone(index, checked_dim(dim)))
 
+    @one_blas_thread
     def bloch_mode(self, index: int, wavevector: ArrayLike) -> BlochMode:
         """The lowest mode of a point at one Bloch vector. See `bifur.bloch_mode`."""
         q = np.array(wavevector, dtype=float).ravel()

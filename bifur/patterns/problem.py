@@ -1,5 +1,7 @@
 """Steady states of one cell as a continuation problem in the mean m."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bifur.continuation.ends import StopReason
@@ -12,9 +14,11 @@ from bifur.patterns.catalog import Pattern
 from bifur.patterns.stability import BlochStability
 from dynamics.cells.energy import Cell, CellEnergy
 
-__all__ = ["SETTINGS", "STALLED_SLOPE", "CellProblem", "PatternProblem"]
+__all__ = ["PRECISE", "SETTINGS", "STALLED_SLOPE", "CellProblem", "PatternProblem"]
 
-SETTINGS = Settings(step=0.05, max_steps=500, tolerance=1e-11)
+#: The energy errs by the square of the tolerance. `PRECISE` is for a point that is asked for, or is a crossing.
+SETTINGS = Settings(step=0.1, max_step=0.2, max_steps=500, tolerance=1e-9)
+PRECISE = replace(SETTINGS, tolerance=1e-11)
 
 #: The first shell has died out below this amplitude, in units of m*.
 DEAD_AMPLITUDE = 1e-3
@@ -25,20 +29,20 @@ STALLED_SLOPE = 2e-8
 
 
 class CellProblem(Problem):
-    """∂E/∂state = 0 in any cell, matrix-free, with the resolution set by the decay of the spectrum."""
+    """∂E/∂state = 0 in any cell, matrix-free unless it is small. The decay of the spectrum sets the resolution."""
 
     parameter_name = "m"
 
     def __init__(self, cell: Cell) -> None:
         self.cell = cell
+        self.truncation_error = cell.tail_tolerance / 10
         self.unit = cell.model.amplitude_unit
-        self._last: tuple[Array, CellEnergy] | None = None
+        self._last: tuple[bytes, CellEnergy] | None = None
 
     def energy(self, u: Array, m: float) -> CellEnergy:
         """The energy at a state. The residual, the Jacobian and the measures share the latest one."""
-        if not (self._last and self._last[1].m == m and np.array_equal(self._last[0], u)):
-            u = u.copy()
-            self._last = u, self.cell.at(u, m)
+        if not (self._last and self._last[1].m == m and self._last[0] == u.tobytes()):
+            self._last = u.tobytes(), self.cell.at(u.copy(), m)
         return self._last[1]
 
     def residual(self, u: Array, p: float) -> Array:
@@ -46,8 +50,10 @@ class CellProblem(Problem):
 
     def jacobian(self, u: Array, p: float) -> Jacobian:
         energy = self.energy(u, p)
-        inverse = 1 / energy.diagonal
-        return Jacobian(energy.hessian(), energy.gradient_by_mean, lambda residual: inverse * residual)
+        hessian = energy.rough
+        if (matrix := hessian.matrix()) is not None:
+            return Jacobian(matrix.dot, hessian.by_mean(), matrix=matrix)
+        return Jacobian(hessian, hessian.by_mean(), (1 / energy.diagonal_of(hessian)).__mul__)
 
     def scale(self, u: Array, p: float) -> Array:
         return self.cell.units(len(u) + 1)
@@ -58,10 +64,13 @@ class CellProblem(Problem):
             "energy": self.cell.model.uniform_energy(p) + energy.excess,
             "excess": energy.excess,
             "excess_slope": energy.excess_slope,
-            "amplitude": float(np.ptp(energy.deviation)) / 2,
+            "amplitude": self._amplitude(energy),
             "wavenumber": energy.wavenumber,
             "unknowns": float(len(u)),
         }
+
+    def _amplitude(self, energy: CellEnergy) -> float:
+        return float(np.ptp(energy.deviation)) / 2
 
     def resolution(self, u: Array, p: float) -> int:
         return self.cell.wanted_size(u)
@@ -99,14 +108,16 @@ class PatternProblem(CellProblem):
         """The root mean square of the first shell."""
         return float(abs(u[self.cell.free + self.pattern.first_function]))
 
+    def _amplitude(self, energy: CellEnergy) -> float:
+        basis = self.pattern.space.quickest_basis(len(energy.coefficients), self.cell.degree)
+        least, greatest = basis.extremes(energy.coefficients, energy.deviation)
+        return (greatest - least) / 2
+
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        energy = self.energy(u, p)
-        least, greatest = self.pattern.space.basis(
-            len(energy.coefficients), self.cell.model.potential.degree()
-        ).extremes(energy.coefficients, energy.deviation)
         # In a strained cell the first shell is not at the cell's own wavenumber.
-        wavenumber = float(energy.wavenumbers[self.pattern.first_function])
-        return super().measures(u, p) | {"amplitude": (greatest - least) / 2, "wavenumber": wavenumber}
+        return super().measures(u, p) | {
+            "wavenumber": float(self.energy(u, p).wavenumbers[self.pattern.first_function])
+        }
 
     def step_limit(self, point: Point) -> float:
         # The equations are singular where the first shell vanishes, so the branch may not step over that.

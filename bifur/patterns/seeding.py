@@ -18,6 +18,7 @@ from bifur.patterns.phase_branch import PhaseBranch, checked_dim, uniform_measur
 from bifur.patterns.problem import DEAD_AMPLITUDE, SETTINGS, PatternProblem
 from dynamics import ConvergenceError, InputError, Model
 from dynamics.cells import Cell, descend
+from dynamics.threads import one_blas_thread
 
 __all__ = ["follow_pattern", "follow_state"]
 
@@ -25,6 +26,7 @@ __all__ = ["follow_pattern", "follow_state"]
 SAFE_BETA = 0.6
 
 
+@one_blas_thread
 def follow_pattern(
     model: Model,
     pattern: str | Pattern,

@@ -19,6 +19,7 @@ from dynamics.models import Model
 from dynamics.phases import Phase
 from dynamics.resolution import box_shape, check_grid, tail
 from dynamics.steppers.driver import check_tail, residual
+from dynamics.threads import one_blas_thread
 
 __all__ = ["AnnealResult", "Observer", "anneal", "empty_box", "finish", "without_random_start"]
 
@@ -191,6 +192,7 @@ def _stages_for(box: Field, schedule: Sequence[Stage] | None) -> Sequence[Stage]
     return stages if is_uniform else without_random_start(stages)
 
 
+@one_blas_thread
 def finish(
     run: Run,
     schedule: Sequence[Stage],

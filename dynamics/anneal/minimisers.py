@@ -29,11 +29,23 @@ def steady_level(model: Model, field: Field) -> float:
 
 def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, bool]:
     """The field after some iterations of descent on its own grid, and whether it is steady."""
-    level = steady_level(model, field)
-    for _, energy in itertools.islice(descent_steps(*box_cell(model, field), field.mean), iterations + 1):
-        if steady := bool(np.linalg.norm(energy.wavenumbers**2 * energy.gradient) < level / 4):
-            break
-    return Field(field.mean + energy.deviation, cell=field.cell), steady
+    return _BoxDescent(model, field)(field, iterations)
+
+
+class _BoxDescent:
+    """Holds what descents on one grid share."""
+
+    def __init__(self, model: Model, field: Field) -> None:
+        self._cell, self._level = box_cell(model, field)[0], steady_level(model, field)
+
+    def __call__(self, field: Field, iterations: int) -> tuple[Field, bool]:
+        m, basis = field.mean, self._cell.space.quickest_basis(0, 0)
+        mobility = basis.radii**2
+        for _, energy in itertools.islice(descent_steps(self._cell, basis.analyze(field.values), m), iterations + 1):
+            rate = mobility * energy.gradient
+            if steady := bool(np.sqrt(rate.dot(rate)) < self._level / 4):
+                break
+        return Field(m + energy.deviation, cell=field.cell), steady
 
 
 @dataclass(frozen=True)
@@ -76,9 +88,10 @@ class Descend:
     def __call__(self, run: Run) -> Iterator[Field]:
         if "done" not in run.notes:
             run.box = run.lowest or run.box
+        descend = _BoxDescent(run.model, run.box)
         while (done := int(run.notes.get("done", 0))) < self.iterations:
             count = min(self.interval, self.iterations - done)
-            run.box, steady = descend_in_box(run.model, run.box, count)
+            run.box, steady = descend(run.box, count)
             run.lowest = run.box
             run.notes["done"] = self.iterations if steady else done + count
             yield run.box

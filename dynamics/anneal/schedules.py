@@ -24,13 +24,15 @@ def default_length(model: Model, dim: int = 2) -> float:
     return (6 if dim == 3 else 12) * math.pi * (2 / model.critical_wavenumber**2) ** (1 / 3)
 
 
-def fast_schedule(amplitude: float = 1.5) -> list[Stage]:
+def fast_schedule(amplitude: float = 1.5, descent: int = 300) -> list[Stage]:
     """Descend from large random data, then find the lowest unit cell. No stage knows of any pattern.
 
     Parameters
     ----------
     amplitude : float, optional
         The root mean square of the random data, in units of m*.
+    descent : int, optional
+        The iterations in the box. The search of cells needs only 100; the rest lower the box itself.
 
     Returns
     -------
@@ -50,7 +52,7 @@ def fast_schedule(amplitude: float = 1.5) -> list[Stage]:
     """
     if not 0 < amplitude <= 100:
         raise InputError(f"the amplitude must be positive and at most 100, not {amplitude}")
-    return [BandNoise(amplitude), Descend(), SearchCells(), RefineCell()]
+    return [BandNoise(amplitude), Descend(descent), SearchCells(), RefineCell()]
 
 
 def paper_schedule(

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from dynamics.transforms import Array
 
-__all__ = ["Basis", "Space"]
+__all__ = ["Basis", "Space", "TableBasis"]
 
 
 class Basis(Protocol):
@@ -39,11 +39,36 @@ class Space(Protocol):
 
     #: The number of ways in which the cell can change shape and keep its symmetry.
     strains: int
+    #: The number of axes of its grids.
+    axes: int
     #: The largest cutoff that is allowed, which bounds time and memory.
     max_cutoff: float
 
     def count(self, cutoff: float) -> int:
         """The number of functions of radius up to `cutoff`."""
 
-    def basis(self, count: int, degree: int) -> Basis:
-        """The first `count` functions, on a grid that averages polynomials of this degree exactly."""
+    def quickest_basis(self, count: int, degree: float) -> Basis:
+        """The first `count` functions, on points that average polynomials of this degree exactly."""
+
+
+class TableBasis:
+    """Functions that are given by their values at the points of a quadrature."""
+
+    def __init__(self, table: Array, weights: Array, radii: Array, stretches: Array) -> None:
+        self.table, self.weights, self.radii, self.stretches = table, weights, radii, stretches
+
+    def synthesize(self, coefficients: Array) -> Array:
+        """The values of a sum of basis functions."""
+        return self.table.dot(coefficients)
+
+    def analyze(self, values: Array) -> Array:
+        """The projection of values on the basis."""
+        return (self.weights * values).dot(self.table)
+
+    def multiply(self, values: Array, coefficients: Array) -> Array:
+        """`analyze(values * synthesize(coefficients))`."""
+        return (self.weights * values * self.table.dot(coefficients)).dot(self.table)
+
+    def average(self, values: Array) -> float:
+        """The cell average of values."""
+        return float(self.weights.dot(values))

@@ -18,7 +18,7 @@ class BoxBasis:
     max_cutoff = np.inf
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid, self.axes = grid, len(grid.shape)
         half = grid.wavenumbers.shape
         entry = np.arange(np.prod(half))
         multiplicity = np.broadcast_to(grid.multiplicity, half).ravel()
@@ -28,7 +28,8 @@ class BoxBasis:
         real_only = (multiplicity == 1) & (twin == entry)
         self._copies, self._originals = entry[twin < entry], twin[twin < entry]
         self._slots = np.flatnonzero(np.column_stack([(twin >= entry) & (entry > 0), (twin >= entry) & ~real_only]))
-        self._norm = np.where(real_only, 1.0, np.sqrt(2))[self._slots // 2]
+        norm = np.where(real_only, 1.0, np.sqrt(2))[self._slots // 2]
+        self._parts, self._shares = 1 / norm, norm / np.prod(grid.shape)
         self.radii = grid.wavenumbers.ravel()[self._slots // 2]
         self.stretches = np.empty((0, len(self.radii)))
 
@@ -36,7 +37,7 @@ class BoxBasis:
         """All functions, whatever the cutoff."""
         return len(self.radii)
 
-    def basis(self, count: int, degree: int) -> "BoxBasis":
+    def quickest_basis(self, count: int, degree: float) -> "BoxBasis":
         """This basis."""
         return self
 
@@ -45,14 +46,17 @@ class BoxBasis:
         transform = transform_for(self.grid.shape)
         spectrum = transform.spectrum.ravel()
         spectrum.fill(0.0)
-        spectrum.view(float)[self._slots] = coefficients / self._norm
+        spectrum.view(float)[self._slots] = coefficients * self._parts
         spectrum[self._copies] = spectrum[self._originals].conj()
         transform.execute_backward()
         return transform.values.copy()
 
     def analyze(self, values: Array) -> Array:
         """The coefficients of grid values, less their mean."""
-        return transform_for(self.grid.shape).forward(values).ravel().view(float)[self._slots] * self._norm
+        transform = transform_for(self.grid.shape)
+        transform.values[...] = values
+        transform.execute_forward()
+        return transform.spectrum.ravel().view(float).take(self._slots) * self._shares
 
     def multiply(self, values: Array, coefficients: Array) -> Array:
         """`analyze(values * synthesize(coefficients))`."""
@@ -60,7 +64,7 @@ class BoxBasis:
 
     def average(self, values: Array) -> float:
         """The average of grid values."""
-        return float(values.mean())
+        return float(values.sum()) / values.size
 
 
 def box_cell(model: Model, field: Field) -> tuple[Cell, Array]:

@@ -1,6 +1,7 @@
 """Descent of the energy in a cell, field and shape together."""
 
 import itertools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,13 +25,16 @@ def distance_to_steady(cell: Cell, energy: CellEnergy) -> float:
 
 def descent_steps(cell: Cell, state: Array, m: float) -> Iterator[tuple[Array, CellEnergy]]:
     """The states on the way down at a fixed resolution, each with its energy, for as long as a step helps."""
-    latest = cell.at(state, m)
+    latest, free, start = cell.at(state, m), cell.free, float(state[0])
 
     def objective(x: Array) -> tuple[float, Array]:
         nonlocal latest
-        if cell.free and (abs(x[0] - state[0]) > MAX_DILATION or np.linalg.norm(x[1 : cell.free]) > MAX_STRAIN):
-            return np.inf, x
-        latest = cell.at(x, m)
+        if free:
+            size, *strains = x[:free].tolist()
+            if abs(size - start) > MAX_DILATION or math.hypot(*strains) > MAX_STRAIN:
+                return np.inf, x
+        if x is not state:
+            latest = cell.at(x, m)
         return latest.excess, latest.gradient
 
     for x, _ in lbfgs(objective, state, latest.diagonal, REACH * cell.units(len(state))):
@@ -39,10 +43,12 @@ def descent_steps(cell: Cell, state: Array, m: float) -> Iterator[tuple[Array, C
 
 def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS) -> Array:
     """Go down at a fixed resolution, until `distance_to_steady` is below the tolerance or time is up."""
-    weights = 1 / (cell.at(state, m).diagonal * cell.units(len(state)))
+    weights = None
     for x, energy in itertools.islice(descent_steps(cell, state, m), iterations + 1):
         state = x
-        if np.linalg.norm(weights * energy.gradient) < tolerance:
+        weights = 1 / (energy.diagonal * cell.units(len(state))) if weights is None else weights
+        distance = weights * energy.gradient
+        if distance.dot(distance) < tolerance**2:
             break
     return state
 

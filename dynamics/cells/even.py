@@ -6,6 +6,7 @@ the last axis, so the other axes are transformed there alone. Together that is a
 
 import numpy as np
 
+from dynamics.fftw import fftw
 from dynamics.transforms import Array, Planned, cached_in_each_thread, plan
 
 __all__ = ["EvenTransform", "even_transform_for"]
@@ -15,12 +16,11 @@ class EvenTransform(Planned):
     """Between real `coefficients`, whose last index is below `width`, and `values` at x₀ = 0, −1, … −n₀/2."""
 
     def __init__(self, shape: tuple[int, ...], width: int) -> None:
-        import pyfftw
-
         half = (shape[0] // 2 + 1, *shape[1:])
-        self.coefficients: Array = pyfftw.empty_aligned((*shape[:-1], width), dtype="float64")
-        self.values: Array = pyfftw.empty_aligned(half, dtype="float64")
-        mixed = pyfftw.empty_aligned((*half[:-1], half[-1] // 2 + 1), dtype="complex128")
+        self.coefficients: Array = fftw().empty_aligned((*shape[:-1], width), dtype="float64")
+        self.values: Array = fftw().empty_aligned(half, dtype="float64")
+        self.slots = self.coefficients.ravel()
+        mixed = fftw().empty_aligned((*half[:-1], half[-1] // 2 + 1), dtype="complex128")
         used, self._unused = mixed[..., :width], mixed[..., width:]
         middle, last = range(1, len(shape) - 1), len(shape) - 1
         self._backward = [

@@ -1,21 +1,27 @@
 """Fourier bases on a lattice, reduced by a space group."""
 
 import itertools
+import math
 import threading
-from functools import lru_cache
+from functools import cache, cached_property
 
 import numpy as np
 
+from dynamics.cells.basis import TableBasis
 from dynamics.cells.even import EvenTransform, even_transform_for
+from dynamics.cells.extremes import extremes
 from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
 from dynamics.fields import Field
 from dynamics.grids import dual_basis
-from dynamics.transforms import Array, RealTransform, fast_size, transform_for
+from dynamics.transforms import Array, RealTransform, Spectrum, fast_size, transform_for
 
 __all__ = ["FourierBasis", "FourierSpace"]
 
 MAX_GRID_POINTS = {1: 2**21, 2: 2**21, 3: 2**23}
-CACHED_BASES = 4
+CACHED_BASES = 32
+CACHED_MODES = 300_000  # in all bases together, at about 50 bytes each
+HIGH_SYMMETRY = {1: 2, 2: 8, 3: 16}  # operations
+LARGEST_TABLE = 200  # functions; above that, transforms are quicker
 
 
 class FourierSpace:
@@ -33,15 +39,15 @@ class FourierSpace:
         self, reciprocal: Array, operations: tuple[Operation, ...] = (), pinned: tuple[tuple[int, ...], ...] = ()
     ) -> None:
         self.reciprocal, self._pinned = reciprocal, pinned
-        self.dim = len(reciprocal)
+        self.dim = self.axes = len(reciprocal)
         self._group = generate_group(operations, self.dim)
         self._strains = invariant_strains(reciprocal, self._group)
         self.rotations = [rotation for rotation, _ in self._group]
         self.strains = len(self._strains)
         self.max_cutoff = (MAX_GRID_POINTS[self.dim] * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
-        self._cutoff, self._growing = 2.0, threading.Lock()
+        self._cutoff, self._growing = 2.0, threading.RLock()
         self.stars = find_stars(reciprocal, self._group, self._cutoff, self._pinned)
-        self._basis = lru_cache(CACHED_BASES)(self._build)
+        self._bases: dict[tuple[int, float], FourierBasis] = {}
 
     def count(self, cutoff: float) -> int:
         """The number of functions of radius up to `cutoff`."""
@@ -49,16 +55,28 @@ class FourierSpace:
             if cutoff > self._cutoff:
                 self.stars = find_stars(self.reciprocal, self._group, 1.2 * cutoff, self._pinned)
                 self._cutoff = 1.2 * cutoff
-        return int(np.searchsorted(self.stars.radii, cutoff, side="right"))
+        return int(self.stars.radii.searchsorted(cutoff, side="right"))
 
-    def basis(self, count: int, degree: int = 4) -> "FourierBasis":
+    def basis(self, count: int, degree: float = 4) -> "FourierBasis":
         """The first `count` functions, on a grid that averages polynomials of this degree exactly."""
-        return self._basis(count, degree)
+        return self._bases.get((count, degree)) or self._build(count, degree)
 
-    def _build(self, count: int, degree: int) -> "FourierBasis":
-        while len(self.stars.radii) < count:
-            self.count(1.1 * self._cutoff)
-        return FourierBasis(self.stars, count, self.reciprocal, self._strains, degree)
+    def quickest_basis(self, count: int, degree: float) -> "FourierBasis | FourierTable":
+        """The same functions. A few of high symmetry are tabulated on one point of each orbit of the grid."""
+        basis = self.basis(count, degree)
+        return basis.tabulated if count <= LARGEST_TABLE and len(self._group) >= HIGH_SYMMETRY[self.dim] else basis
+
+    def _build(self, count: int, degree: float) -> "FourierBasis":
+        with self._growing:
+            while len(self.stars.radii) < count:
+                self.count(1.1 * self._cutoff)
+            while len(self._bases) >= CACHED_BASES or (len(self._bases) > 3 and self._cached_modes() > CACHED_MODES):
+                del self._bases[next(iter(self._bases))]
+            basis = self._bases[count, degree] = FourierBasis(self.stars, count, self.reciprocal, self._strains, degree)
+            return basis
+
+    def _cached_modes(self) -> int:
+        return len(self._group) * sum(count for count, _ in self._bases)
 
     def lattice(self, wavenumber: float, strain: Array) -> Array:
         """The edges of the cell, as rows. The strain ε takes k² to k (1 + ε) k."""
@@ -77,7 +95,7 @@ class FourierSpace:
 class FourierBasis:
     """The first `count` functions of a `FourierSpace`."""
 
-    def __init__(self, stars: Stars, count: int, reciprocal: Array, strains: Array, degree: int) -> None:
+    def __init__(self, stars: Stars, count: int, reciprocal: Array, strains: Array, degree: float) -> None:
         self.leaders = stars.leaders[:count]
         vectors = self.leaders @ reciprocal
         self.radii = np.linalg.norm(vectors, axis=1)
@@ -100,15 +118,27 @@ class FourierBasis:
         self._slots, self._parts = np.concatenate([entry, entry + 1])[used], parts[used]
         self._owners = np.tile(self._owner, 2)[used]
         self._shares = self._parts * np.tile(self._weight, 2)[used] / np.prod(self.shape)
-        self._shared = len(np.unique(self._slots)) < len(self._slots)
+        self._shared = np.bincount(self._slots).max() > 1
 
-    def _transform(self) -> tuple[EvenTransform | RealTransform, Array]:
-        """The transform, and its spectrum as flat real slots."""
-        if self._even:
-            even = even_transform_for(self.shape, self._width)
-            return even, even.coefficients.ravel()
-        whole = transform_for(self.shape)
-        return whole, whole.spectrum.view(float).ravel()
+    def _transform(self) -> EvenTransform | RealTransform:
+        return even_transform_for(self.shape, self._width) if self._even else transform_for(self.shape)
+
+    @cached_property
+    def tabulated(self) -> "FourierTable":
+        """The same basis as a matrix. Points are taken for images of each other if two generic functions agree."""
+        first, second = (self.synthesize(c).ravel() for c in np.random.default_rng(0).normal(size=(2, len(self.radii))))
+        order = first.argsort()
+        is_new = np.maximum(np.diff(first[order], prepend=-np.inf), abs(np.diff(second[order], prepend=0.0))) > 1e-10
+        places, starts = order[is_new], np.flatnonzero(is_new)
+        table = np.column_stack([self._to_buffer(unit).values.ravel()[places] for unit in np.eye(len(self.radii))])
+        shares = np.repeat(self._plane_weights, len(first) // len(self._plane_weights))
+        return FourierTable(table, np.add.reduceat(shares[order], starts), self, places)
+
+    @cached_property
+    def _plane_weights(self) -> Array:
+        return (
+            even_transform_for(self.shape, self._width).weights if self._even else np.array([1 / math.prod(self.shape)])
+        )
 
     def values(self, coefficients: Array) -> Array:
         """A sum of basis functions on the whole grid, of which `synthesize` may give only half."""
@@ -118,39 +148,49 @@ class FourierBasis:
 
     def synthesize(self, coefficients: Array) -> Array:
         """The grid values of a sum of basis functions."""
-        return self._to_buffer(coefficients).copy()
+        return self._to_buffer(coefficients).values.copy()
 
     def analyze(self, values: Array) -> Array:
         """The projection of grid values on the basis."""
-        self._transform()[0].values[...] = values
-        return self._from_buffer()
+        transform = self._transform()
+        transform.values[...] = values
+        return self._from_buffer(transform)
 
     def multiply(self, values: Array, coefficients: Array) -> Array:
         """`analyze(values * synthesize(coefficients))`, within the buffers of the transform."""
-        buffer = self._to_buffer(coefficients)
-        buffer *= values
-        return self._from_buffer()
+        transform = self._to_buffer(coefficients)
+        transform.values *= values
+        return self._from_buffer(transform)
 
     def average(self, values: Array) -> float:
         """The cell average of grid values."""
-        if self._even:
-            return float(
-                even_transform_for(self.shape, self._width).weights @ values.reshape(len(values), -1).sum(axis=1)
-            )
-        return float(values.mean())
+        return float(self._plane_weights.dot(values.reshape(len(self._plane_weights), -1).sum(axis=1)))
 
     def extremes(self, coefficients: Array, values: Array) -> tuple[float, float]:
-        """The least and the greatest value of a function. Newton's method finds them between its grid `values`."""
-        waves, amplitudes = 2 * np.pi * self._index, self._weight * self._coefficient * coefficients[self._owner]
-        found = []
-        for place in (values.argmin(), values.argmax()):
-            x = np.array(np.unravel_index(place, values.shape)) / self.shape
-            x[0] *= -1 if self._even else 1
-            for _ in range(3):
-                terms = amplitudes * np.exp(1j * (waves @ x))
-                found.append(terms.real.sum())
-                x -= np.linalg.lstsq((waves.T * terms.real) @ waves, terms.imag @ waves, rcond=1e-4)[0]
-        return float(min(found)), float(max(found))
+        """The least and the greatest value of a function, between the `values` that `synthesize` gives."""
+        return self.extremes_near(coefficients, np.array([values.argmin(), values.argmax()]))
+
+    def extremes_near(self, coefficients: Array, places: Indices) -> tuple[float, float]:
+        """The minimum near one flat index of the grid, and the maximum near another."""
+        starts = np.array(np.unravel_index(places, self.shape)).T / self.shape
+        starts[:, 0] *= -1 if self._even else 1
+        spectrum = np.zeros(self._box, dtype=complex)
+        np.add.at(spectrum.ravel(), self._box_places, self._weighted * coefficients[self._owner])
+        return extremes(spectrum, starts)
+
+    @cached_property
+    def _box(self) -> tuple[int, ...]:
+        """The least array that holds the modes, with the mean at its centre but for the last axis, which is halved."""
+        return (*(2 * abs(self._index[:, :-1]).max(axis=0) + 1).tolist(), self._width)
+
+    @cached_property
+    def _box_places(self) -> Indices:
+        centre = [*(n // 2 for n in self._box[:-1]), 0]
+        return np.ravel_multi_index(tuple((self._index + centre).T), self._box)
+
+    @cached_property
+    def _weighted(self) -> Spectrum:
+        return self._weight * self._coefficient
 
     def project(self, field: Field) -> Array:
         """The projection of a field on any grid. Modes that its grid cannot hold count as zero."""
@@ -159,30 +199,47 @@ class FourierBasis:
         overlap = self._weight[held] * (self._coefficient[held].conj() * found).real
         return np.bincount(self._owner[held], overlap, len(self.radii)).astype(float)
 
-    def _to_buffer(self, coefficients: Array) -> Array:
-        transform, slots = self._transform()
+    def _to_buffer(self, coefficients: Array) -> EvenTransform | RealTransform:
+        transform = self._transform()
+        slots, parts = transform.slots, self._parts * coefficients.take(self._owners)
         slots.fill(0.0)
         if self._shared:  # with no centre of symmetry, a screw axis can put two functions into one slot
-            np.add.at(slots, self._slots, self._parts * coefficients[self._owners])
+            np.add.at(slots, self._slots, parts)
         else:
-            slots[self._slots] = self._parts * coefficients[self._owners]
+            slots[self._slots] = parts
         transform.execute_backward()
-        return transform.values
+        return transform
 
-    def _from_buffer(self) -> Array:
-        transform, slots = self._transform()
+    def _from_buffer(self, transform: EvenTransform | RealTransform) -> Array:
         transform.execute_forward()
-        return np.bincount(self._owners, self._shares * slots[self._slots], len(self.radii)).view(float)
+        return np.bincount(self._owners, self._shares * transform.slots.take(self._slots), len(self.radii)).view(float)
+
+
+class FourierTable(TableBasis):
+    """A `FourierBasis` at some `places` of its grid, which stand for all their images."""
+
+    def __init__(self, table: Array, weights: Array, basis: FourierBasis, places: Indices) -> None:
+        super().__init__(table, weights, basis.radii, basis.stretches)
+        self._basis, self._places = basis, places
+
+    def extremes(self, coefficients: Array, values: Array) -> tuple[float, float]:
+        """The least and the greatest value of a function, between the `values` that `synthesize` gives."""
+        return self._basis.extremes_near(coefficients, self._places[[values.argmin(), values.argmax()]])
 
 
 def _flat_index(index: Indices, shape: tuple[int, ...]) -> Indices:
     return np.ravel_multi_index(tuple(index.T), (*shape[:-1], shape[-1] // 2 + 1), mode="wrap")
 
 
+@cache
+def _neighbours(dim: int) -> Indices:
+    return np.array([n for n in itertools.product(range(-2, 3), repeat=dim) if any(n)])
+
+
 def _alias_free_shape(reciprocal: Array, bandwidth: float, largest_index: Indices) -> tuple[int, ...]:
     """A grid that holds every mode, and on which no wave vector up to `bandwidth` passes for the mean."""
     least = np.maximum(bandwidth / np.linalg.norm(reciprocal, axis=1), 2 * largest_index) + 0.5
-    neighbours = np.array([n for n in itertools.product(range(-2, 3), repeat=len(least)) if any(n)])
+    neighbours = _neighbours(len(least))
     while True:
         shape = tuple(fast_size(n) for n in least)
         if np.linalg.norm(neighbours * shape @ reciprocal, axis=1).min() > bandwidth * (1 + 1e-9):

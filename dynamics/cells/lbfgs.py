@@ -5,7 +5,7 @@ meets rounding, at a gradient near 1e-8. This one then judges steps by the slope
 `python -m benchmarks descent` compares the two.
 """
 
-from collections import deque
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,6 +20,45 @@ MAX_BACKTRACKS = 25
 ROUNDING = 1e-11  # of the value, relative to its size
 
 
+class _InverseHessian:
+    """The compact form of Byrd, Nocedal and Schnabel (1994): two products with the memory for each step.
+
+    The memory is a ring of steps s and changes y of the gradient. R is the triangle of sᵢ·yⱼ with i no later than j.
+    A pair is forgotten by clearing its row and column of R⁻¹.
+    """
+
+    def __init__(self, gradient: Array) -> None:
+        self._gradient, self._stretch, self._oldest = gradient, 1.0, 0
+        self._memory = np.zeros((2 * MEMORY, len(gradient)))  # all s, and then all y
+        self._overlaps, self._curvatures = np.zeros(2 * MEMORY), np.zeros(MEMORY)
+        self._inverse_r, self._yy = np.zeros((2, MEMORY, MEMORY))
+
+    def descent(self) -> Array:
+        """−H g."""
+        u = self._inverse_r.dot(self._overlaps[:MEMORY])
+        v = (self._stretch * (self._overlaps[MEMORY:] - self._yy.dot(u)) - self._curvatures * u).dot(self._inverse_r)
+        direction = np.concatenate([v, self._stretch * u]).dot(self._memory)
+        direction -= self._stretch * self._gradient
+        return direction
+
+    def update(self, step: Array, gradient: Array) -> None:
+        """Learn from a step, and the gradient at its end."""
+        new, before = self._oldest, self._overlaps
+        self._memory[new] = step
+        change = np.subtract(gradient, self._gradient, out=self._memory[MEMORY + new])
+        self._gradient, self._overlaps = gradient, self._memory.dot(gradient)
+        if not (curvature := float(step.dot(change))) > 0:
+            self._inverse_r.fill(0.0)  # the energy is concave this way, so the model is useless and steps may grow
+            self._stretch *= 2
+            return
+        with_change, square = self._overlaps - before, float(change.dot(change))
+        self._inverse_r[new] = self._inverse_r[:, new] = 0.0
+        self._inverse_r[:, new] = self._inverse_r.dot(with_change[:MEMORY]) / -curvature
+        self._yy[new] = self._yy[:, new] = with_change[MEMORY:]
+        self._inverse_r[new, new], self._yy[new, new], self._curvatures[new] = 1 / curvature, square, curvature
+        self._stretch, self._oldest = curvature / square, (new + 1) % MEMORY
+
+
 def lbfgs(
     objective: Callable[[Array], tuple[float, Array]], x: Array, diagonal: Array, reach: Array
 ) -> Iterator[tuple[Array, Array]]:
@@ -28,27 +67,22 @@ def lbfgs(
     `diagonal` stands in for the Hessian, and no step is longer than 1 in the norm ‖step / reach‖.
     The objective may return infinity where x is not allowed.
     """
-    from scipy.linalg.blas import daxpy
-
     value, gradient = objective(x)
-    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=MEMORY)
-    inverse, stretch = 1 / diagonal, 1.0
+    # In the variables x / widths, the stand-in for the Hessian is 1.
+    widths = 1 / np.sqrt(diagonal)
+    shares, model = widths / reach, _InverseHessian(gradient * widths)
     while True:
         yield x, gradient
-        direction, weights = -gradient, []
-        for s, y, rho in reversed(pairs):
-            weights.append(rho * (s @ direction))
-            direction = daxpy(y, direction, a=-weights[-1])
-        direction *= stretch * inverse
-        for (s, y, rho), weight in zip(pairs, reversed(weights), strict=True):
-            direction = daxpy(s, direction, a=weight - rho * (y @ direction))
-        slope = gradient @ direction
+        scaled = model.descent()
+        direction = scaled * widths
+        slope = gradient.dot(direction)
         if not slope < 0:
             return
-        length = min(1.0, 1 / float(np.linalg.norm(direction / reach)))
+        relative = scaled * shares
+        length = min(1.0, 1 / math.sqrt(relative.dot(relative)))
         for _ in range(MAX_BACKTRACKS):
-            step = length * direction
-            new_value, new_gradient = objective(x + step)
+            trial = x + (direction if length == 1 else length * direction)
+            new_value, new_gradient = objective(trial)
             if abs(new_value - value) <= ROUNDING * abs(value):
                 if new_gradient @ direction < -0.8 * slope:
                     break
@@ -57,11 +91,5 @@ def lbfgs(
             length *= 0.4
         else:
             return
-        change = new_gradient - gradient
-        if (curvature := float(step @ change)) > 0:
-            pairs.append((step, change, 1 / curvature))
-            stretch = curvature / float(change @ (inverse * change))
-        else:
-            pairs.clear()  # the energy is concave this way, so the model is useless and steps may grow
-            stretch *= 2
-        x, value, gradient = x + step, new_value, new_gradient
+        model.update(scaled if length == 1 else length * scaled, new_gradient * widths)
+        x, value, gradient = trial, new_value, new_gradient

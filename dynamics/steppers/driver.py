@@ -12,6 +12,7 @@ from dynamics.models import Model, horner
 from dynamics.resolution import BOX_TAIL, box_shape, tail
 from dynamics.steppers.etdrk4 import ETDRK4
 from dynamics.steppers.eyre import Eyre
+from dynamics.threads import one_blas_thread
 from dynamics.transforms import transform_for
 
 __all__ = ["ResolutionWarning", "check_tail", "default_step", "evolve", "residual"]
@@ -78,6 +79,7 @@ def check_tail(model: Model, field: Field, tolerance: float = BOX_TAIL) -> None:
         )
 
 
+@one_blas_thread
 def evolve(
     model: Model,
     field: Field,
@@ -161,5 +163,5 @@ def evolve(
     except ResolutionError as error:
         if tail(field) <= tail_tolerance:
             raise
-        warnings.warn(f"the start was rough, and {error}", ResolutionWarning, stacklevel=2)
+        warnings.warn(f"the start was rough, and {error}", ResolutionWarning, stacklevel=3)
     return result

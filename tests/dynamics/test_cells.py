@@ -50,9 +50,9 @@ def test_derivatives_match_finite_differences(space):
     at, ahead, behind = (cell.at(state + s * h * change, m) for s in (0, 1, -1))
     above, below = cell.at(state, m + h), cell.at(state, m - h)
     assert at.gradient @ change == pytest.approx((ahead.excess - behind.excess) / (2 * h), abs=1e-8)
-    assert at.hessian()(change) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-8)
+    assert at.exact(change) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-8)
     assert at.excess_slope == pytest.approx((above.excess - below.excess) / (2 * h), abs=1e-8)
-    assert at.gradient_by_mean == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
+    assert at.exact.by_mean() == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
 
 
 @pytest.mark.parametrize("space", SPACES[:7])
