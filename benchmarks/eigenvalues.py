@@ -12,7 +12,7 @@ from bifur.patterns import bloch
 from dynamics import OhtaKawasaki
 
 
-def scipy_lobpcg(product: Any, start: Any, diagonal: Any, tolerance: float, max_iterations: int) -> Any:
+def scipy_lobpcg(product: Any, start: Any, diagonal: Any, tolerance: float, max_iterations: int, level: float) -> Any:
     """With the same start, preconditioner and tolerance."""
     options = {"tol": tolerance, "maxiter": max_iterations, "largest": False}
     return linalg.lobpcg(product, start, M=lambda r: r / diagonal[:, None], **options)

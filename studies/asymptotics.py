@@ -70,9 +70,11 @@ def _amplitudes(diagram: bifur.PhaseDiagram, onset: float) -> Row:
     m = (np.arange(4000) + 0.5) / 4000 * min(1.0, 2 * onset)
     sizes = np.zeros_like(m)
     for span in diagram.ranges:
-        branch, inside = diagram.branch(span.phase), (span.lower <= m) & (m < span.upper)
-        rising = slice(int(np.argmax(np.append(np.diff(branch.parameters), -1) < 0)) + 1)
-        sizes[inside] = np.interp(m[inside], branch.parameters[rising], branch.measures["amplitude"][rising])
+        inside = (span.lower <= m) & (m < span.upper)
+        nodes = np.linspace(span.lower, span.upper - 1e-9, 25)
+        sizes[inside] = np.interp(
+            m[inside], nodes, [diagram.at(mean, span.phase).measures["amplitude"] for mean in nodes]
+        )
     means = {
         "ours_at_0": sizes[0],
         "ours_mean_to_onset": sizes[m < onset].mean(),

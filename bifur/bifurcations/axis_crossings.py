@@ -17,6 +17,7 @@ __all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matche
 MAX_DEPTH = 12
 MAX_LEADERS = 4
 SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
+STEEPEST = 1e-4
 POOR_MATCH = 1.0
 MATCHED = 60  # modes nearest to the axis
 
@@ -98,14 +99,16 @@ class CrossingSearch:
             s = find_root(growth, decaying, growing, self._tolerance / self._length)
             if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
-                return self._neutral(s, followed(s), rate)
+                # Near a pole the rate at the zero is far above its average.
+                steep = STEEPEST * max(abs(growth(growing)), abs(growth(decaying)))
+                return self._neutral(s, followed(s), rate, least=abs(growth(s)) if abs(growth(s)) < steep else 0.0)
             growing = s
         raise UnknownStabilityError("the change of stability could not be located")
 
     def _followed(self, leader: Spectrum, s: float) -> Spectrum:
         return self._like(leader, s) or self._at(s)
 
-    def _neutral(self, s: float, spectrum: Spectrum, rate: float) -> AxisCrossing | None:
+    def _neutral(self, s: float, spectrum: Spectrum, rate: float, least: float = 0.0) -> AxisCrossing | None:
         """None where a count changed by a jump, as when an eigenvalue passes through infinity."""
-        near = abs(spectrum.growth) <= max(rate * max(SAME_PLACE, 10 * self._tolerance), spectrum.noise)
+        near = abs(spectrum.growth) <= max(rate * max(SAME_PLACE, 10 * self._tolerance), spectrum.noise, least)
         return AxisCrossing(s, spectrum.select(near), rate) if near.any() else None

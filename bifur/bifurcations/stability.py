@@ -171,7 +171,10 @@ class StabilitySearch(Monitor):
         self._limit = segment.end.x, _approach_limit(at(0.0), at(1.0), segment.length)
         tolerance = segment.corrector.settings.tolerance
         if self.needs_solutions:
-            return self.findings(segment, at, crossings(tolerance))
+            # Each value costs a solve. p is located to the tolerance, and the state as far as it is resolved.
+            slope = max(abs(point.tangent[-1]) for point in (segment.start, segment.end)) / segment.scale[-1]
+            slack = min(tolerance / (slope + 1e-300), problem.truncation_error)
+            return self.findings(segment, at, crossings(max(tolerance, float(slack))))
         singular = self.singular_places(segment)
         if not (places := [crossing.s for crossing in crossings(ROUGH)] + singular):
             return []

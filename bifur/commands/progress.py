@@ -1,5 +1,6 @@
 """Progress on standard error."""
 
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -14,7 +15,7 @@ __all__ = ["Status", "branch_progress", "progress_line", "run_progress"]
 #: Called with the name of a stage and how far it has come.
 Status = Callable[[str, str], None]
 
-LOG_INTERVAL = 3.0  # seconds
+LOG_INTERVAL, REDRAW_INTERVAL = 3.0, 0.1  # seconds
 
 
 @contextmanager
@@ -35,11 +36,8 @@ def progress_line() -> Iterator[Status]:
     ...     status("counting", "1 of 2")
     """
     if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
-        with Console(stderr=True).status("starting") as spinner:
-            yield lambda stage, detail: spinner.update(Text(printable(f"{stage}: {detail}", sys.stderr)))
+        with _rewritten_line() as status:
+            yield status
         return
     last_stage, last_time = "", 0.0
 
@@ -47,9 +45,30 @@ def progress_line() -> Iterator[Status]:
         nonlocal last_stage, last_time
         if stage != last_stage or time.monotonic() - last_time > LOG_INTERVAL:
             last_stage, last_time = stage, time.monotonic()
-            print(printable(f"{stage}: {detail}", sys.stderr), file=sys.stderr, flush=True)
+            print(printable(f"{stage}: {detail}", sys.stderr) + "\n", end="", file=sys.stderr, flush=True)  # one write
 
     yield log
+
+
+@contextmanager
+def _rewritten_line() -> Iterator[Status]:
+    """It needs no thread, so that the command may fork, and its copies may write to the line too."""
+    width, last_time = shutil.get_terminal_size().columns - 1, 0.0
+
+    def write(text: str) -> None:
+        print(f"\r{printable(text, sys.stderr):{width}.{width}}\r", end="", file=sys.stderr, flush=True)
+
+    def show(stage: str, detail: str) -> None:
+        nonlocal last_time
+        if time.monotonic() - last_time > REDRAW_INTERVAL:
+            last_time = time.monotonic()
+            write(f"{stage}: {detail}")
+
+    write("starting")
+    try:
+        yield show
+    finally:
+        write("")
 
 
 def branch_progress(status: Status) -> Progress:

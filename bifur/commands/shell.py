@@ -1,5 +1,6 @@
 """What all commands share: parsing, errors, exit status and the printing of results."""
 
+from dynamics.processes import forking_allowed
 import argparse
 import json
 import math
@@ -103,7 +104,8 @@ def whole(text: str) -> int:
 def guarded(call: Callable[[], int]) -> int:
     """The exit status of a command. Whatever a user can cause ends in one line, not in a traceback."""
     try:
-        status = call()
+        with forking_allowed():
+            status = call()
         sys.stdout.flush()
         return status
     except BrokenPipeError:

@@ -14,7 +14,7 @@ from bifur.diagrams.files import load
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.tracking import track_patterns
 from bifur.patterns.catalog import PATTERNS, USUAL, Pattern, find_pattern
-from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
+from bifur.report.files import STORE_FILE, VIEW_FILES, views_prepared
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
 from dynamics import Field, InputError, Phase
 
@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> int:
             graph_json(diagram),
         )
         return COMPLETE
-    with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES], STORE_FILE) as folder:
+    with output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES], STORE_FILE) as folder, views_prepared(folder) as write_views:
         store, settings = folder / STORE_FILE, run_settings(options, fields)
         saved = load(store) if options.resume and store.exists() else None
         if saved:
@@ -96,7 +96,7 @@ def run(options: argparse.Namespace) -> int:
         present(options, check_tables(diagram))
         if len(diagram.branches) > tracked:
             present(options, ["", "With the new branches, the result is:", *branch_tables(diagram)])
-        write_views(diagram, folder)
+        write_views(diagram)
     present(options, ["", f"Results are in {folder}"], graph_json(diagram) | {"out": str(folder)})
     return COMPLETE if diagram.complete else FAILED
 

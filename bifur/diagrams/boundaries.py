@@ -33,7 +33,7 @@ Family = Callable[[float], Model]
 STEP = 1e-5  # of the difference in the parameter, scaled
 #: Below this wavenumber, in units of the critical one, the energy no longer fixes the period in double precision.
 LEAST_WAVENUMBER = 0.4
-BOUNDARY_SETTINGS = replace(SETTINGS, step=0.05, max_step=0.2, tolerance=1e-10, min_step=1e-4)
+BOUNDARY_SETTINGS = replace(SETTINGS, step=0.05, angle=0.15, tolerance=1e-10, min_step=1e-4)
 
 
 class BoundaryProblem(Problem):

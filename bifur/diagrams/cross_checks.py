@@ -1,5 +1,9 @@
 """Blind annealed runs: as seeds of branches, and as witnesses that nothing lower was missed."""
 
+from dynamics.processes import side_by_side
+import importlib
+from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from collections.abc import Callable
 from functools import partial
 from typing import cast
@@ -37,6 +41,14 @@ def _anneal(model: Model, m: float, dim: int, seed: int, progress: RunProgress |
     )
 
 
+def _runs(
+    model: Model, starts: Sequence[tuple[float, int]], dim: int, progress: RunProgress | None
+) -> AbstractContextManager[Sequence[Callable[[], AnnealResult]]]:
+    """A call for each (m, seed). In a command they run side by side."""
+    importlib.import_module("scipy.ndimage")  # once, and not in each process
+    return side_by_side([partial(_anneal, model, m, dim, seed, progress) for m, seed in starts])
+
+
 def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgress | None = None) -> list[Field]:
     """Anneal across the range of m in which the uniform state is unstable, to find seeds for `track_patterns`.
 
@@ -69,15 +81,15 @@ def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgr
     """
     if dim not in SEED_BETAS:
         raise InputError(f"the dimension must be 2 or 3, not {dim}")
-    results = [
-        _anneal(model, beta * model.critical_mean, dim, seed + n, progress) for n, beta in enumerate(SEED_BETAS[dim])
-    ]
+    starts = [(beta * model.critical_mean, own_seed) for own_seed, beta in enumerate(SEED_BETAS[dim], seed)]
+    with _runs(model, starts, dim, progress) as runs:
+        results = [run() for run in runs]
     return [result.field for result in results if result.pattern != Phase.UNIFORM]
 
 
 @one_blas_thread
 def add_cross_checks(
-    diagram: DiagramContents, tasks: Tasks, dim: int, seed: int, progress: Progress | None, runs: RunProgress | None
+    diagram: DiagramContents, tasks: Tasks, dim: int, seed: int, progress: Progress | None, report: RunProgress | None
 ) -> None:
     """Anneal in each phase's range, and continue what ends below every branch."""
     model = known_model(diagram.model)
@@ -86,8 +98,8 @@ def add_cross_checks(
     if not diagram.ranges:
         raise InputError("the diagram is unfinished, so it has no ranges to check; resume it with track_patterns")
 
-    def check(m: float, seed: int) -> None:
-        result = _anneal(model, m, dim, seed, runs)
+    def check(m: float, seed: int, run: Callable[[], AnnealResult]) -> None:
+        result = run()
         diagram.cross_checks.append(_compared(diagram, m, result, seed))
         if diagram.cross_checks[-1].verdict == Verdict.LOWER:
             try:
@@ -99,8 +111,11 @@ def add_cross_checks(
 
     means = cast(list[float], diagram.settings.setdefault("annealed_at", _check_points(diagram)))
     place = "" if dim == diagram.dim else f" in {dim} dimensions"
-    for own_seed, m in enumerate(means, seed):
-        tasks.perform(f"annealing at m = {m:.6g} with seed {own_seed}{place}", partial(check, m, own_seed))
+    named = {f"annealing at m = {m:.6g} with seed {own}{place}": (m, own) for own, m in enumerate(means, seed)}
+    starts = {name: start for name, start in named.items() if name not in tasks.done}
+    with _runs(model, list(starts.values()), dim, report) as runs:
+        for (name, start), run in zip(starts.items(), runs, strict=True):
+            tasks.perform(name, partial(check, *start, run))
 
 
 def _check_points(diagram: DiagramContents) -> list[float]:

@@ -10,9 +10,18 @@ import numpy as np
 
 from bifur.linalg.vectors import Array, ComplexArray
 
-__all__ = ["lobpcg"]
+__all__ = ["allowed_residuals", "lobpcg"]
 
+APART = 0.02  # a residual below this share of a gap leaves no room for a part of a mode beyond that gap
 DEPENDENT = 1e-10  # an eigenvalue of the scaled Gram matrix below this marks a direction that adds nothing
+
+
+def allowed_residuals(values: Array, tolerance: float, level: float) -> Array:
+    """How large the residuals of rising Ritz values may stay, when they are only compared with a level."""
+    gaps = values - min(values[0], level)
+    if values[0] < level < np.inf:
+        gaps += level - values[0]
+    return np.maximum(tolerance, APART * gaps)
 
 
 def lobpcg(
@@ -21,10 +30,13 @@ def lobpcg(
     diagonal: Array,
     tolerance: float,
     max_iterations: int,
+    level: float | None = None,
 ) -> tuple[Array, ComplexArray]:
     """Rising eigenvalues and their vectors, as many as `start` has columns. The caller checks the residuals.
 
-    `product` maps columns to columns, and the positive `diagonal` preconditions it.
+    `product` maps columns to columns, and the positive `diagonal` preconditions it. With a `level`, only the lowest
+    pair is wanted: each is then refined until it is clearly apart from that level, or from the lowest if that is lower.
+    An infinite level asks for the lowest to the tolerance.
     """
     size, count = start.shape
     # Rows hold the block, its last moves and the new directions; the second half of each row holds its image.
@@ -36,7 +48,8 @@ def lobpcg(
         values, weights = _rayleigh_ritz(space[:used], count)
         block = weights @ space[:used]
         residuals = block[:, size:] - values[:, None] * block[:, :size]
-        active = np.einsum("in,in->i", residuals.conj(), residuals).real > tolerance**2
+        allowed = tolerance if level is None else allowed_residuals(values, tolerance, level)
+        active = np.vecdot(residuals, residuals).real > allowed**2
         if not active.any() or iteration == max_iterations:
             break
         moves = weights[active, count:] @ space[count:used] if iteration else space[:0]

@@ -2,22 +2,32 @@
 
 import itertools
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
 
-from bifur.linalg.vectors import Array
-from bifur.patterns.bloch import BlochMode, BlochOperator
+from bifur.linalg.vectors import Array, norm
+from bifur.patterns.bloch import RESIDUAL, BlochMode, BlochOperator
+from dynamics import Model
+from dynamics.cells.energy import TAIL_TOLERANCE
+from dynamics.cells.lbfgs import lbfgs
 from dynamics.cells.symmetry import Indices
+from dynamics.lattices import Modes
 
-__all__ = ["Margin", "Zone"]
+__all__ = ["LONGEST", "Margin", "Zone"]
 
 DIVISIONS = {1: 8, 2: 6, 3: 4}  # of each reciprocal vector; 6 includes the corners of a hexagonal zone
 ACROSS = np.linspace(0, 2.4, 9)  # wavenumbers along which the pattern is constant, in units of the critical one
 DIRECTIONS = 180
 SOFT = 1e-6  # a mode of the cell that is this soft, in units of m*², has failed
+ROUGH, CLEAR = 1e-5, 2e-2  # the nominal error of the cheapest operator, and the margin that it may decide alone
 SCREENING = 1e-3
 WORTH_A_LOOK = 0.3  # a sample above this share of the long-wave margin is far from zero
 LONGEST = 0.08  # waves below this share of the shortest reciprocal vector are left to the long-wave limit
+MAX_DESCENT = 20  # eigenvalue solves
+LEVEL = 1e-8  # a slope in q below this, in units of m*², is that of a point of symmetry
+LEAST_GAIN = 1e-9  # in units of m*²; the descent converges so fast that far less is then left
+SETTLED = 1e-2  # a weighted descent ends once it gains less than this share of a margin, whose sign is all that counts
 
 
 @dataclass(frozen=True, order=True)
@@ -31,6 +41,32 @@ class Margin:
     wavevector: Array = field(compare=False)
     long_wave: bool = field(default=False, compare=False)
 
+    @property
+    def is_central(self) -> bool:
+        """Whether the perturbation is at or near q = 0."""
+        return self.long_wave or not self.wavevector.any()
+
+
+@cache
+def _directions(size: int) -> Array:
+    if size < 3:
+        angles = np.arange(DIRECTIONS if size == 2 else 1) * np.pi / DIRECTIONS
+        return np.column_stack([np.cos(angles), np.sin(angles)])[:, :size]
+    directions = np.array([n for n in itertools.product(range(-4, 5), repeat=3) if any(n)], dtype=float)
+    return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+
+@cache
+def _inequivalent(rotations: bytes, dim: int) -> Array:
+    """One of each set of equivalent points of a grid in the zone, in units of the reciprocal vectors."""
+    n, seen, points = DIVISIONS[dim], set(), []
+    group = np.frombuffer(rotations, dtype=np.int64).reshape(-1, dim, dim)
+    for index in itertools.product(range(n), repeat=dim):
+        if index not in seen:
+            seen |= {tuple(image) for sign in (1, -1) for image in (sign * np.array(index) @ group % n).tolist()}
+            points.append(index)
+    return np.array(points) / n
+
 
 class Zone:
     """Eigenvalues of translations vanish as q → 0, so each is divided by a weight that vanishes in the same way.
@@ -38,104 +74,144 @@ class Zone:
     A pattern with a free period has no stress, so along a direction in which it is constant they go as q⁴.
     """
 
-    def __init__(self, operator: BlochOperator, rotations: list[Indices], free_period: bool) -> None:
-        self.operator, self._rotations, self._free = operator, rotations, free_period
-        self._dim, self._size = operator.reciprocal.shape
-        self._neighbours = np.array(list(itertools.product(range(-2, 3), repeat=self._dim))) @ operator.reciprocal
-        self._k = float(np.sort(np.linalg.norm(self._neighbours, axis=1))[1])
+    def __init__(
+        self, model: Model, modes: Modes, cutoff: float, dim: int, rotations: list[Indices], free_period: bool
+    ) -> None:
+        self.model, self.unit, self._modes, self._cutoff = model, model.amplitude_unit**2, modes, cutoff
+        self._rotations, self._free, self._dim = rotations, free_period, len(modes.reciprocal)
+        self._size = self._dim + (self._dim < dim)
+        self._reciprocal = np.hstack([modes.reciprocal, np.zeros((self._dim, self._size - self._dim))])
+        self._neighbours = (np.indices((5,) * self._dim).reshape(self._dim, -1).T - 2) @ self._reciprocal
+        #: The length of the shortest reciprocal vector.
+        self.shortest = float(np.sort(np.linalg.norm(self._neighbours, axis=1))[1])
+        self._powers = np.where(np.arange(self._size) < self._dim, 2, 4 if free_period else 2)
+        self._operators: dict[float, BlochOperator] = {}
+
+    def operator(self, error: float = 0.0) -> BlochOperator:
+        """The Hessian, or a cheaper one whose eigenvalues err by about `error`, in units of m*²."""
+        share = min(max(np.log(error) / np.log(TAIL_TOLERANCE**2), 0.5), 1.0) if error else 1.0
+        share = np.ceil(10 * share - 1e-9) / 10  # so that an operator is used again
+        if share not in self._operators:
+            residual = max(RESIDUAL, 0.3 * TAIL_TOLERANCE**share)
+            self._operators[share] = BlochOperator(self.model, self._modes, share * self._cutoff, self._size, residual)
+        return self._operators[share]
 
     def folded(self, q: Array) -> Array:
-        """The same Bloch vector in the first zone."""
-        return q - self._neighbours[np.linalg.norm(q - self._neighbours, axis=1).argmin()]
+        """The same Bloch vector in the first zone, or rows of them."""
+        offsets = q[..., None, :] - self._neighbours
+        return q - self._neighbours[np.vecdot(offsets, offsets).argmin(axis=-1)]
 
-    def _weight(self, q: Array) -> tuple[float, Array]:
-        """The weight, which levels off at 1, and its gradient."""
-        x = self.folded(q) / self._k
-        powers = np.where(np.arange(self._size) < self._dim, 2, 4 if self._free else 2)
-        raw = float((x**powers).sum()) / 0.2
-        return (raw, powers * x ** (powers - 1) / (0.2 * self._k)) if raw < 1 else (1.0, 0 * x)
+    def _weight(self, q: Array) -> Array:
+        """Of a vector in the first zone, or of rows. It levels off at 1."""
+        return np.minimum(((q / self.shortest) ** self._powers).sum(axis=-1) / 0.2, 1.0)
 
-    def samples(self) -> list[Array]:
+    def samples(self) -> Array:
         """One of each set of equivalent points of a grid, and the points where a wave is of critical length."""
-        n, seen, points = DIVISIONS[self._dim], set(), []
-        for index in itertools.product(range(n), repeat=self._dim):
-            if index not in seen:
-                seen |= {tuple(sign * np.array(index) @ r % n) for r in self._rotations for sign in (1, -1)}
-                points.append(self.folded(np.array(index) / n @ self.operator.reciprocal))
+        grid = _inequivalent(np.array(self._rotations, dtype=np.int64).tobytes(), self._dim)
+        points = flat = self.folded(grid @ self._reciprocal)
         if self._dim < self._size:
-            critical, axis, flat = self.operator.model.critical_wavenumber, np.eye(self._size)[-1], points
-            points = [q + across * critical * axis for q in flat for across in ACROSS]
+            critical, axis = self.model.critical_wavenumber, np.eye(self._size)[-1]
+            parts = [q + np.outer(ACROSS * critical, axis) for q in flat]
             # Near onset only those waves are soft, in valleys too narrow for any grid.
             for q in flat:
                 spare = np.unique((critical**2 - np.linalg.norm(q - self._neighbours, axis=1) ** 2).round(9))
-                points += [q + np.sqrt(square) * axis for square in spare[spare > 0]]
-        return [q for q in points if np.linalg.norm(q) > LONGEST * self._k]
+                parts.append(q + np.outer(np.sqrt(spare[spare > 0]), axis))
+            points = np.vstack(parts)
+        return points[np.linalg.norm(points, axis=1) > LONGEST * self.shortest]
 
-    def long_waves(self) -> Margin:
+    def _long_waves(self, error: float) -> Margin:
         """The limit q → 0, in the softest direction."""
         size = self._dim if self._free else self._size
-        tensor = self.operator.acoustic_tensor()[:size, :size]
-        angles = np.arange(DIRECTIONS) * np.pi / DIRECTIONS
-        directions = {1: np.ones((1, 1)), 2: np.column_stack([np.cos(angles), np.sin(angles)])}.get(size)
-        if directions is None:
-            directions = np.array([n for n in itertools.product(range(-4, 5), repeat=3) if any(n)], dtype=float)
-            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        tensor, directions = self.operator(error).acoustic_tensor()[:size, :size], _directions(size)
         values = np.linalg.eigvalsh(np.einsum("ni,nj,ijab->nab", directions, directions, tensor))[:, 0]
-        direction = np.pad(directions[values.argmin()], (0, self._size - size))
-        return Margin(float(values.min()) * 0.2 * self._k**2, direction, long_wave=True)
+        direction = np.append(directions[values.argmin()], np.zeros(self._size - size))
+        return Margin(float(values.min()) * 0.2 * self.shortest**2, direction, long_wave=True)
 
     def _weighted(self, mode: BlochMode) -> Margin:
-        return Margin(mode.eigenvalue / (self._weight(mode.wavevector)[0] or 1.0), self.folded(mode.wavevector))
+        q = self.folded(mode.wavevector)
+        return Margin(mode.eigenvalue / (float(self._weight(q)) or 1.0), q)
 
-    def centre(self) -> Margin:
+    @cached_property
+    def _exact_long_waves(self) -> Margin:
+        return self._long_waves(0.0)
+
+    @cached_property
+    def _own_mode(self) -> float:
+        """The lowest eigenvalue at q = 0, which is only exact near zero."""
+        origin, clear = np.zeros(self._size), CLEAR * self.unit
+        rough = float(self.operator(ROUGH).eigenvalues(origin[None], np.array([clear]))[0])
+        return rough if abs(rough) >= clear else self.operator().lowest(origin).eigenvalue
+
+    def centre(self, near_zero: bool = False) -> Margin:
         """The margin at and near q = 0. As a mode of the cell itself goes soft, the moduli run to a pole."""
-        origin, unit = np.zeros(self._size), self.operator.unit
-        own = self.operator.coarsened(1e-5).lowest(origin)
-        if abs(own.eigenvalue) < 1e-2 * unit:
-            own = self.operator.lowest(origin)
-        margin = Margin(own.eigenvalue - SOFT * unit, origin)
-        return margin if margin.value < 0 else min(margin, self.long_waves())
+        margin, clear = Margin(self._own_mode - SOFT * self.unit, np.zeros(self._size)), CLEAR * self.unit
+        if margin.value < 0:
+            return margin
+        if not near_zero and margin.value > clear and abs((rough := self._long_waves(ROUGH)).value) > clear:
+            return min(margin, rough)
+        return min(margin, self._exact_long_waves)
 
     def like(self, other: Margin) -> Margin:
         """The margin to the same kind of perturbation as one at a nearby point of the branch."""
-        if other.long_wave or not other.wavevector.any():
-            return self.centre()
-        return self._weighted(self.descend(self.operator.lowest(other.wavevector), weighted=True))
+        if other.is_central:
+            return self.centre(near_zero=True)
+        return self._descended(other.wavevector, self.operator())
 
-    def margin(self, enough: float = -np.inf) -> Margin:
-        """The least weighted eigenvalue. The search ends early at any value below `enough`."""
+    def _descended(self, q: Array, operator: BlochOperator) -> Margin:
+        return self._weighted(self.descend(operator, operator.lowest(q), weighted=True))
+
+    def margin(self, enough: float = -np.inf, suspect: Margin | None = None) -> Margin:
+        """The least weighted eigenvalue. It tries a `suspect` first, and ends at any value below `enough`."""
+        clear = CLEAR * self.unit
+        if suspect and not suspect.is_central and norm(self.folded(suspect.wavevector)) > LONGEST * self.shortest:
+            q = self.folded(suspect.wavevector)
+            value = self.operator(ROUGH).eigenvalues(q[None], np.array([clear]))[0]
+            if abs(value) < clear:
+                value = self.operator().eigenvalues(q[None], np.zeros(1))[0]
+            if (again := Margin(float(value / self._weight(q)), q)).value < enough:
+                return again
         best = self.centre()
         if best.value < enough:
             return best
         # Samples only show where to look, so they need few digits next to the margin that is known.
-        rough = self.operator.coarsened(SCREENING * max(abs(best.value) / self.operator.unit, 1e-9))
-        found = [self._weighted(rough.lowest(q)) for q in self.samples()]
-        layers = self._dim < self._size
+        rough = self.operator(SCREENING * max(abs(best.value) / self.unit, 1e-9))
+        samples, layers = self.samples(), self._dim < self._size
+        weights, ceiling = self._weight(samples), max(WORTH_A_LOOK * best.value, 0.0)
+        values = rough.eigenvalues(samples, np.full(len(samples), np.inf) if layers else ceiling * weights) / weights
         # For layers the last sample is on the edge of the zone, where two critical waves resonate.
-        suspects = [min(found), found[-1]] if layers else [min(found)]
-        for sample in suspects:
-            if best.value >= enough and (layers or sample.value < WORTH_A_LOOK * best.value or sample.value < 0):
-                best = min(best, self.like(sample))
+        for number in dict.fromkeys([int(values.argmin()), len(samples) - 1] if layers else [int(values.argmin())]):
+            if best.value >= enough and (layers or values[number] < ceiling):
+                found = self._descended(samples[number], rough)
+                if abs(found.value) < clear and rough is not self.operator():
+                    found = self.like(found)
+                best = min(best, found)
         return best
 
-    def descend(self, mode: BlochMode, weighted: bool) -> BlochMode:
+    def descend(self, operator: BlochOperator, mode: BlochMode, weighted: bool) -> BlochMode:
         """The nearest minimum over q of the eigenvalue, or of the weighted one."""
-        from scipy.optimize import minimize
-
-        operator, modes = self.operator, [mode]
-        length = self._k * min(0.1, operator.model.amplitude_unit)
+        length, tried = self.shortest * min(0.1, self.model.amplitude_unit), [(np.inf, mode)]
 
         def objective(x: Array) -> tuple[float, Array]:
             q = self.folded(mode.wavevector + length * x)
-            if weighted and np.linalg.norm(q) < LONGEST * self._k:
-                return 1e3, 0 * x
-            modes.append(operator.lowest(q, modes[-1]) if x.any() else mode)
-            weight, tilt = self._weight(q) if weighted else (1.0, 0 * q)
-            value = modes[-1].eigenvalue / weight
-            return value / operator.unit, length * (operator.gradient(modes[-1]) - value * tilt) / (
-                weight * operator.unit
-            )
+            is_flat = len(tried) > 2 and abs(tried[-1][0] - tried[-2][0]) < LEAST_GAIN * self.unit
+            if is_flat or len(tried) > MAX_DESCENT or (weighted and norm(q) < LONGEST * self.shortest):
+                return np.inf, x
+            here = operator.lowest(q, tried[-1][1]) if x.any() else mode
+            weight = float(self._weight(q)) if weighted else 1.0
+            tilt = self._powers * q ** (self._powers - 1) / (0.2 * self.shortest**self._powers) * (weight < 1)
+            value = here.eigenvalue / weight
+            tried.append((value, here))
+            return value / self.unit, length * (operator.gradient(here) - value * tilt) / (weight * self.unit)
 
-        options = {"maxfun": 25, "maxls": 6, "gtol": 1e-5, "ftol": 1e-12}
-        minimize(objective, np.zeros(self._size), jac=True, method="L-BFGS-B", options=options)
-        return min(modes, key=lambda m: m.eigenvalue / (self._weight(m.wavevector)[0] if weighted else 1.0))
+        origin, ones = np.zeros(self._size), np.ones(self._size)
+        before, slope = objective(origin)
+        if norm(slope) < LEVEL or before == np.inf:
+            return mode
+        tried.pop()  # the descent asks for its start again
+        for _, gradient in itertools.islice(lbfgs(objective, origin, 2 * norm(slope) * ones, ones), 1, None):
+            value = tried[-1][0] / self.unit
+            settled = before - value < max(SETTLED * weighted * abs(value), LEAST_GAIN)
+            if settled or norm(gradient) < LEVEL:
+                break
+            before = value
+        return min(tried, key=lambda pair: pair[0])[1]

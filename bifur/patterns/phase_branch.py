@@ -206,7 +206,7 @@ class PhaseBranch(Branch):
     def bloch_mode(self, index: int, wavevector: ArrayLike) -> BlochMode:
         """The lowest mode of a point at one Bloch vector. See `bifur.bloch_mode`."""
         q = np.array(wavevector, dtype=float).ravel()
-        operator = self._zone(index, len(q)).operator
+        operator = self._zone(index, len(q)).operator()
         if len(q) != operator.waves.shape[1] or not np.isfinite(q).all():
             raise InputError(f"the wave vector needs {operator.waves.shape[1]} finite entries")
         try:

@@ -17,7 +17,7 @@ from dynamics.cells.energy import Cell, CellEnergy
 __all__ = ["PRECISE", "SETTINGS", "STALLED_SLOPE", "CellProblem", "PatternProblem"]
 
 #: The energy errs by the square of the tolerance. `PRECISE` is for a point that is asked for, or is a crossing.
-SETTINGS = Settings(step=0.1, max_step=0.2, max_steps=500, tolerance=1e-9)
+SETTINGS = Settings(step=0.1, max_step=0.2, angle=0.2, max_steps=500, tolerance=1e-9)
 PRECISE = replace(SETTINGS, tolerance=1e-11)
 
 #: The first shell has died out below this amplitude, in units of m*.

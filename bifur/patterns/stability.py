@@ -1,5 +1,6 @@
 """The stability of patterns against every perturbation of infinite space."""
 
+from collections import deque
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
@@ -14,7 +15,7 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.vectors import Array
-from bifur.patterns.bloch import BlochMode, BlochOperator
+from bifur.patterns.bloch import BlochMode
 from bifur.patterns.brillouin_zone import LONGEST, Margin, Zone
 from bifur.patterns.catalog import Pattern
 from dynamics.cells import Cell
@@ -87,21 +88,19 @@ class Stability:
 def zone_of(cell: Cell, pattern: Pattern, point: Point, dim: int) -> Zone:
     """The perturbations of a steady pattern in a space of `dim` dimensions."""
     cutoff = float(cell.at(point.u, point.parameter).wavenumbers.max())
-    field = pattern.space.field(point.parameter, *cell.split(point.u))
-    operator = BlochOperator(cell.model, field, cutoff, max(dim, pattern.dim))
-    return Zone(operator, pattern.space.rotations, free_period=cell.wavenumber is None)
+    modes = pattern.space.modes(point.parameter, *cell.split(point.u))
+    return Zone(cell.model, modes, cutoff, dim, pattern.space.rotations, free_period=cell.wavenumber is None)
 
 
 def stability_in(zone: Zone) -> Stability:
     """The verdict on a whole zone, with its lowest mode."""
-    operator = zone.operator
+    operator = zone.operator()
     try:
         margin = zone.margin()
-        shortest = np.linalg.norm(operator.reciprocal, axis=1).min()
-        length = LONGEST * shortest * min(1.0, 3 * operator.model.amplitude_unit) if margin.long_wave else 1.0
+        length = LONGEST * zone.shortest * min(1.0, 3 * operator.model.amplitude_unit) if margin.long_wave else 1.0
         mode = operator.lowest(length * margin.wavevector)
         if mode.eigenvalue < 0:
-            mode = zone.descend(mode, weighted=False)
+            mode = zone.descend(operator, mode, weighted=False)
     except UnknownStabilityError:
         return Stability(None)
     certain = abs(margin.value) > UNCERTAIN * operator.unit
@@ -124,10 +123,16 @@ class BlochStability(StabilitySearch):
         self._cell, self._pattern, self._dim = cell, pattern, dim
         self._unit = cell.model.amplitude_unit**2
         self._latest_change = np.nan
+        self._zones: deque[tuple[Array, Zone]] = deque(maxlen=2)
+        self._failing: Margin | None = None
         self.stop = StopReason.UNSTABLE if terminal else None
 
     def _zone(self, point: Point) -> Zone:
-        return zone_of(self._cell, self._pattern, point, self._dim)
+        zone = next((zone for x, zone in self._zones if x is point.x), None)
+        if zone is None:
+            zone = zone_of(self._cell, self._pattern, point, self._dim)
+            self._zones.append((point.x, zone))
+        return zone
 
     def _as_spectrum(self, margin: Margin) -> Spectrum:
         # Just past its zero a modulus can run to a pole, which would slow the search.
@@ -135,7 +140,9 @@ class BlochStability(StabilitySearch):
         return _Weakest(np.array([-margin.value]), growth, noise=UNCERTAIN, margin=margin)
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
-        return self._as_spectrum(self._zone(point).margin(enough=-UNCERTAIN * self._unit))
+        margin = self._zone(point).margin(enough=-UNCERTAIN * self._unit, suspect=self._failing)
+        self._failing = margin if margin.value < -UNCERTAIN * self._unit else None
+        return self._as_spectrum(margin)
 
     def spectrum_like(self, problem: Problem, point: Point, leader: Spectrum) -> Spectrum:
         assert isinstance(leader, _Weakest)

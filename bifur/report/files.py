@@ -1,5 +1,11 @@
 """The files that show a graph."""
 
+from dynamics.processes import side_by_side, prepared
+from functools import partial
+import importlib
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from bifur.report.energy_figure import warm_up
 from pathlib import Path
 
 from bifur.diagrams.files import CSV_FILES, export_csv
@@ -13,7 +19,7 @@ from bifur.report.style import figure_files, paper_figure
 from dynamics import write_vtk
 from dynamics.lattices import extruded
 
-__all__ = ["STORE_FILE", "VIEW_FILES", "write_views"]
+__all__ = ["STORE_FILE", "VIEW_FILES", "views_prepared", "write_views"]
 
 STORE_FILE = "graph.h5"
 GRAPHML_FILE = "graph.graphml"
@@ -23,14 +29,28 @@ VIEW_FILES = (*CSV_FILES, GRAPHML_FILE, *figure_files(FIGURE), *(f"{name}.vtk" f
 
 
 def write_views(graph: BranchGraph, folder: Path) -> None:
-    """Write the exports and the figure."""
+    """Write the figure and the exports."""
+    with side_by_side([partial(write, graph, folder) for write in (_write_exports, _write_figure)]) as writes:
+        for write in writes:
+            write()
+
+
+def views_prepared(folder: Path) -> AbstractContextManager[Callable[[BranchGraph], None]]:
+    """`write_views` for a graph that is yet to be computed. Its libraries are loaded meanwhile."""
+    return prepared(partial(write_views, folder=folder), [warm_up, partial(importlib.import_module, "networkx")])
+
+
+def _write_exports(graph: BranchGraph, folder: Path) -> None:
     export_csv(graph, folder)
     export_graphml(graph, folder / GRAPHML_FILE)
+    for branch, index in pictured_points(graph) if isinstance(graph, PhaseDiagram) and graph.dim == 3 else []:
+        if branch.name in SOLIDS:
+            write_vtk(folder / f"{branch.name}.vtk", extruded(branch.field(index), 3))
+
+
+def _write_figure(graph: BranchGraph, folder: Path) -> None:
     if isinstance(graph, PhaseDiagram):
         save_energy_figure(graph, folder / FIGURE)
-        for branch, index in pictured_points(graph) if graph.dim == 3 else []:
-            if branch.name in SOLIDS:
-                write_vtk(folder / f"{branch.name}.vtk", extruded(branch.field(index), 3))
     else:
         with paper_figure(folder / FIGURE, height=4, width=5.5) as figure:
             plot(graph, figure.subplots())

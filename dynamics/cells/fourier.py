@@ -13,6 +13,7 @@ from dynamics.cells.extremes import extremes
 from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
 from dynamics.fields import Field
 from dynamics.grids import dual_basis
+from dynamics.lattices import Modes
 from dynamics.transforms import Array, RealTransform, Spectrum, fast_size, transform_for
 
 __all__ = ["FourierBasis", "FourierSpace"]
@@ -68,12 +69,16 @@ class FourierSpace:
 
     def _build(self, count: int, degree: float) -> "FourierBasis":
         with self._growing:
-            while len(self.stars.radii) < count:
-                self.count(1.1 * self._cutoff)
+            stars = self._stars_of(count)
             while len(self._bases) >= CACHED_BASES or (len(self._bases) > 3 and self._cached_modes() > CACHED_MODES):
                 del self._bases[next(iter(self._bases))]
-            basis = self._bases[count, degree] = FourierBasis(self.stars, count, self.reciprocal, self._strains, degree)
+            basis = self._bases[count, degree] = FourierBasis(stars, count, self.reciprocal, self._strains, degree)
             return basis
+
+    def _stars_of(self, count: int) -> Stars:
+        while len(self.stars.radii) < count:
+            self.count(1.1 * self._cutoff)
+        return self.stars
 
     def _cached_modes(self) -> int:
         return len(self._group) * sum(count for count, _ in self._bases)
@@ -86,6 +91,13 @@ class FourierSpace:
     def field(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Field:
         """The field on one cell, on a grid that is alias-free for a quartic energy."""
         return Field(m + self.basis(len(coefficients)).values(coefficients), cell=self.lattice(wavenumber, strain))
+
+    def modes(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Modes:
+        """The same field as its Fourier modes, in no order. One may be listed twice, in parts."""
+        stars = self._stars_of(len(coefficients))
+        own = stars.owner < len(coefficients)
+        amplitudes = stars.coefficient[own] * coefficients[stars.owner[own]]
+        return Modes(m, dual_basis(self.lattice(wavenumber, strain)), stars.index[own], amplitudes)
 
     def project(self, field: Field, count: int) -> Array:
         """The first `count` coefficients of a field that is given on one cell of this lattice."""
