@@ -1,31 +1,45 @@
-"""One ETDRK4 step against its own eight transforms."""
+"""Runs of `evolve`, with their set-up and checks, against eight plain transforms for each of their steps."""
+
+import json
+import subprocess
+import sys
 
 import numpy as np
 
 from benchmarks.timing import best_of
 from dynamics import Field, OhtaKawasaki, evolve
-from dynamics.steppers import ETDRK4
 from dynamics.transforms import transform_for
 
-MODEL, DT, STEPS = OhtaKawasaki(5), 2e-3, 20
+MODEL, DT, REPEATS = OhtaKawasaki(5), 2e-3, 5
+RUNS = (((256, 256), 300), ((256, 256), 1000), ((256, 256), 3000), ((64, 64, 64), 300))
 
 
-def stepper_for(shape: tuple[int, ...]) -> ETDRK4:
-    """A stepper as it is in a long run, on a pattern that is forming."""
-    noise = Field(0.2 + np.random.default_rng(0).uniform(-1, 1, shape), 0.15 * shape[0])
-    stepper = ETDRK4(MODEL, evolve(MODEL, noise, 0.1, DT), DT)
-    stepper.compiled = True
-    return stepper
+def noise(shape: tuple[int, ...]) -> Field:
+    """A start from which a pattern forms."""
+    return Field(0.2 + np.random.default_rng(0).uniform(-1, 1, shape), 0.15 * shape[0])
+
+
+def run_and_transforms(shape: tuple[int, ...], steps: int) -> tuple[float, float]:
+    """The seconds of each. The transforms run on zeros, which do not overflow without their normalisation."""
+    start = noise(shape)
+    run = best_of(lambda: evolve(MODEL, start, steps * DT, DT), 1)[0]
+    transform = transform_for(shape, tuned=True)
+    transform.values.fill(0.0)
+    pair = (transform.execute_forward, transform.execute_backward)
+    return run, best_of(lambda: [execute() for execute in 4 * steps * pair], 1)[0]
+
+
+def in_new_process(shape: tuple[int, ...], steps: int) -> tuple[float, float]:
+    """The same for a first run, which loads plans and compiles. Both sides need pyFFTW, so neither pays its import."""
+    code = f"import pyfftw, benchmarks.etdrk4 as b; print(list(b.run_and_transforms({shape}, {steps})))"
+    run, transforms = json.loads(subprocess.check_output([sys.executable, "-c", code]))
+    return run, transforms
 
 
 def main() -> None:
-    """The transforms run on zeros, which do not overflow without their normalisation."""
-    for shape in ((256, 256), (64, 64, 64)):
-        stepper, transform = stepper_for(shape), transform_for(shape, tuned=True)
-        step = best_of(lambda: stepper.step(DT, STEPS), 12)[0] / STEPS
-        transform.values.fill(0.0)
-        pair = (
-            best_of(lambda: [(transform.execute_forward(), transform.execute_backward()) for _ in range(STEPS)], 30)[0]
-            / STEPS
-        )
-        print(f"{shape}: {1e3 * step:.2f} ms, {step / (4 * pair):.2f} times its transforms")
+    """The two sides take turns, and the best time of each counts."""
+    for shape, steps in RUNS:
+        for where, measure in (("this process", run_and_transforms), ("a new process", in_new_process)):
+            run, transforms = np.min([measure(shape, steps) for _ in range(REPEATS)], axis=0)
+            each = f"{1e3 * run / steps:.2f} ms a step, {run / transforms:.2f} times its transforms"
+            print(f"{shape}, {steps} steps in {where}: {each}", flush=True)

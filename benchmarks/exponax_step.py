@@ -2,8 +2,12 @@
 
 import os
 
-from benchmarks.etdrk4 import DT, MODEL, STEPS, stepper_for
+from benchmarks.etdrk4 import DT, MODEL, noise
 from benchmarks.timing import best_of
+from dynamics import evolve
+from dynamics.steppers import ETDRK4
+
+STEPS = 20
 
 
 def main() -> None:
@@ -22,7 +26,8 @@ def compare() -> None:
     import jax
 
     jax.config.update("jax_enable_x64", True)
-    ours = stepper_for((256, 256))
+    ours = ETDRK4(MODEL, evolve(MODEL, noise((256, 256)), 0.1, DT), DT)
+    ours.compiled = True  # as in a long run
     start = ours.field
     m = start.mean
 

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from dynamics.errors import ConvergenceError
 from dynamics.fields import Field
 from dynamics.models import Model, horner
-from dynamics.steppers.kernels import kernels
+from dynamics.steppers.kernels import bind, cubic, first, fourth, second, third
 from dynamics.transforms import Array, Spectrum, transform_for
 
 __all__ = ["ETDRK4", "Forcing", "phi"]
@@ -19,20 +20,28 @@ Forcing = Callable[[Spectrum, float], None]
 SERIES_TERMS = 20
 MAX_HALVINGS = 12
 CHECK_INTERVAL = 200  # steps between checks for a blow-up
-CALL_COST, WORTH_COMPILING = 2000, 6e7  # in grid points times steps
+CALL_COST, WORTH_COMPILING = 2000, 3e6  # in grid points times steps
 ENERGY_SLACK = 1e-9
 
 
 def phi(order: int, z: Array) -> Array:
     """φ_order(z) = Σ zʲ/(j + order)!. The closed form cancels near z = 0, so the series is used there."""
     small = abs(z) < 1
-    near, far = np.where(small, z, 0.0), np.where(small, 1.0, z)
-    series, closed = np.zeros_like(z), np.exp(far)
+    near, far = z[small], z[~small]
+    series, closed = np.zeros_like(near), np.exp(far)
     for j in reversed(range(SERIES_TERMS)):
-        series = series * near + 1 / math.factorial(j + order)
+        series *= near
+        series += 1 / math.factorial(j + order)
     for j in range(order):
         closed = (closed - 1 / math.factorial(j)) / far
-    return np.where(small, series, closed)
+    result = np.empty_like(z)
+    result[small], result[~small] = series, closed
+    return result
+
+
+def _polynomial(u: Array, powers: Array) -> None:
+    """The nonlinear part of W′, of any degree."""
+    u *= u * horner(powers, u)
 
 
 class ETDRK4:
@@ -44,10 +53,10 @@ class ETDRK4:
         self._transform = transform_for(field.shape, tuned=True)
         slope = model.excess_potential(self.mean, 1)
         self._powers = slope[2:]
-        self._k2 = field.grid.wavenumbers**2
-        self._linear = -self._k2 * (model.symbol_on(field.grid) + slope[1])
-        self._prepared = math.nan
-        self._stages = np.empty((2, 2 * field.spectrum.size))
+        self._grid = field.grid
+        self._k2 = field.grid.wavenumbers.ravel() ** 2
+        self._linear = -self._k2 * (model.symbol_on(field.grid).ravel() + slope[1])
+        self._prepared = (math.nan, False)
         #: Whether the pointwise work is compiled. `advance` turns it on once a run is long enough to gain by it.
         self.compiled, self._work = False, 0
         self.spectrum = np.empty_like(field.spectrum)
@@ -61,51 +70,38 @@ class ETDRK4:
     @property
     def field(self) -> Field:
         """The present field."""
-        return Field(self.mean + self._transform.backward(self.spectrum), cell=self.cell)
+        field = Field(self.mean + self._transform.backward(self.spectrum), cell=self.cell)
+        field.grid = self._grid  # finding its wavenumbers again would cost two steps at each check
+        return field
 
     def _prepare(self, dt: float) -> None:
-        """Real and imaginary parts are stepped as one real array, so each weight is stored twice."""
+        """List the calls that make a step. Real and imaginary parts are stepped as one real array."""
         z = dt * self._linear
         p1, p2, p3 = (phi(order, z) for order in (1, 2, 3))
         gain = -dt * self._k2 / self._transform.values.size  # Δ of the nonlinear term, and the transform's norm
-        weights = (
-            np.exp(z),
-            np.exp(z / 2),
-            gain * phi(1, z / 2) / 2,
-            gain * (p1 - 3 * p2 + 4 * p3),
-            gain * 2 * (p2 - 2 * p3),
-            gain * (4 * p3 - p2),
+        half, kick = np.exp(z / 2), gain * phi(1, z / 2) / 2
+        early, middle, late = gain * (p1 - 3 * p2 + 4 * p3), gain * 2 * (p2 - 2 * p3), gain * (4 * p3 - p2)
+        v, n = self.spectrum.view(float).ravel(), self._transform.spectrum.view(float).ravel()
+        u, kept, call = self._transform.values.ravel(), np.empty_like(v), partial(bind, compiled=self.compiled)
+        power = call(cubic, u, *self._powers) if len(self._powers) == 2 else partial(_polynomial, u, self._powers)
+        stages = (
+            call(first, n, v, kept, half, kick),
+            call(second, n, v, kept, half, kick, early, middle),
+            call(third, n, v, kept, kick, middle),
+            call(fourth, n, v, late),
         )
-        self._weights = tuple(np.repeat(weight, 2) for weight in weights)
-        self._prepared = dt
-
-    def _nonlinear(self, cubic: Callable[..., None]) -> None:
-        """Replace the spectrum in the transform's buffer by that of the nonlinear part of W′."""
-        self._transform.execute_backward()
-        v = self._transform.values.ravel()
-        if len(self._powers) == 2:
-            cubic(v, *self._powers)
-        else:
-            v *= v * horner(self._powers, v)
-        self._transform.execute_forward()
+        nonlinear = (self._transform.execute_backward, power, self._transform.execute_forward)
+        self._calls = [each for stage in stages for each in (*nonlinear, stage)]
+        self._prepared = (dt, self.compiled)
 
     def step(self, dt: float, count: int = 1) -> None:
         """Take steps, with no checks."""
-        if dt != self._prepared:
+        if (dt, self.compiled) != self._prepared:
             self._prepare(dt)
-        cubic, first, middle, last = kernels(self.compiled)
-        v, n = self.spectrum.view(float).ravel(), self._transform.spectrum.view(float).ravel()
-        (drift, partial), weights = self._stages, self._weights
-        n[...] = v
+        self._transform.spectrum[...] = self.spectrum
         for _ in range(count):
-            self._nonlinear(cubic)
-            first(v, n, drift, partial, weights)
-            self._nonlinear(cubic)
-            middle(v, n, drift, 1.0, weights)
-            self._nonlinear(cubic)
-            middle(v, n, partial, 2.0, weights)
-            self._nonlinear(cubic)
-            last(v, n, weights)
+            for call in self._calls:
+                call()
 
     def advance(self, time: float, forcing: Forcing | None = None) -> None:
         """Go on by `time` in equal steps of at most `dt`. A stretch that blows up is redone with `dt` halved."""

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from mpmath import mp
+from numpy.polynomial import Polynomial
 
 from dynamics import ConvergenceError, Field, InputError, OhtaKawasaki, ResolutionError, ResolutionWarning, evolve
-from dynamics.steppers import ETDRK4, Eyre
+from dynamics.steppers import ETDRK4, Eyre, kernels
 from dynamics.steppers.etdrk4 import phi
 
 X = np.arange(64) / 8
@@ -99,9 +100,46 @@ def test_bad_arguments(arguments):
         evolve(PI_MODEL, WAVE, *arguments)
 
 
-def test_compiled_steps_round_as_the_plain_ones_do():
-    plain, compiled = (ETDRK4(PI_MODEL, rough((12, 9), 0), 1e-3) for _ in range(2))
+class Sextic(OhtaKawasaki):
+    potential = Polynomial([0, 0, -0.5, 0, 0.25, 0, 0.1])
+
+
+@pytest.mark.parametrize("model", [PI_MODEL, Sextic(3)])
+@pytest.mark.parametrize("shape", [(3,), (17,), (12, 9), (16, 14), (7, 5, 9)])
+def test_compiled_steps_round_as_the_plain_ones_do(model, shape):
+    plain, compiled, switched = (ETDRK4(model, rough(shape, 0), 1e-3) for _ in range(3))
     compiled.compiled = True
-    for stepper in (plain, compiled):
-        stepper.step(1e-3, 20)
-    assert np.array_equal(plain.spectrum, compiled.spectrum)
+    for stepper in (plain, compiled, switched):
+        stepper.step(1e-3, 10)
+        switched.compiled = stepper is switched
+        stepper.step(1e-3, 10)
+    assert plain.spectrum.tobytes() == compiled.spectrum.tobytes() == switched.spectrum.tobytes()
+
+
+@pytest.mark.parametrize("size", [0, 2, 14, 16, 18, 50])
+def test_a_compiled_part_covers_its_arrays_and_no_more(size):
+    n, v, late = np.ones(size + 32), np.ones(size + 32), np.arange(size / 2)
+    call = kernels.bind(kernels.fourth, n[:size], v[:size], late, compiled=True)
+    assert call.func is not kernels.fourth
+    call()
+    assert n.tolist() == v.tolist() == [*(1 + late.repeat(2)), *[1.0] * 32]
+
+
+@pytest.mark.parametrize("unfit", [np.ones(3), np.ones(16)[::2], np.ones(8, np.float32), np.ones((4, 2))])
+def test_arrays_that_a_compiled_part_would_misread_are_refused(unfit):
+    with pytest.raises(ValueError, match="contiguous arrays of 8 floats"):
+        kernels.bind(kernels.fourth, np.ones(8), unfit, np.ones(4), compiled=True)
+
+
+def test_numpy_does_the_work_where_nothing_can_be_compiled(monkeypatch):
+    def refuse():
+        raise OSError("no executable memory")
+
+    def double(i, u):
+        u[i] += u[i]
+
+    monkeypatch.setattr("llvmlite.binding.check_jit_execution", refuse)
+    u = np.ones(5)
+    call = kernels.bind(double, u, compiled=True)
+    call()
+    assert call.func is double and u.tolist() == [2.0] * 5
