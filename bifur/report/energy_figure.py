@@ -1,6 +1,10 @@
 """The figure of the main job: energy, amplitude and period against m, and pictures of the patterns."""
 
+import gc
+import math
 import string
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +17,28 @@ from bifur.graph.branch_graph import BranchGraph
 from bifur.linalg.vectors import Array
 from bifur.patterns.phase_branch import PhaseBranch
 from bifur.report.diagram import EVENT_MARKERS, stretches
-from bifur.report.isosurface import draw_isosurface
-from bifur.report.pictures import draw_field
-from bifur.report.style import literal, paper_figure, phase_colour
+from bifur.report.isosurface import EDGE_STYLE, cube_edges, isosurface_image
+from bifur.report.pictures import grey_image
+from bifur.report.style import (
+    DPI,
+    FORMATS,
+    PAGE_WIDTH,
+    SMALL_TYPE,
+    paper_figure,
+    paper_style,
+    phase_colour,
+    rendered,
+    shortened,
+    text_width,
+)
 from bifur.report.summary import model_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import SubFigure
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
-__all__ = ["draw_energies", "pictured_points", "save_energy_figure"]
+__all__ = ["draw_energies", "pictured_points", "save_energy_figure", "warm_up"]
 
 PICTURE_PERIODS = 3.2
 PICTURES = 4
@@ -32,6 +48,19 @@ CHECK_MARKS = {
     Verdict.METASTABLE: ("k1", "annealed, metastable"),
     Verdict.LOWER: ("r*", "annealed, lower"),
 }
+
+# The layout, in inches. Measuring the few texts that vary takes a small part of the time of a constrained layout.
+MARGIN = 0.05
+LINE = 0.13  # the height of a line of text
+TICKS = 7 / 72  # a tick and the gap before its label
+TITLE, TITLE_GAP = 0.215, 6 / 72
+PLOTS_HEIGHT, ROW_HEIGHT = 4.12, 1.78
+ENERGY_SHARE = 0.636  # of the width of the plots
+LEGEND_ROOM = 1.6
+PICTURE_SIDE = 1.33
+FRAME = ((0, 1, 1, 0, 0), (0, 0, 1, 1, 0))
+FRAME_STYLE: dict[str, Any] = {"color": "k", "linewidth": 0.6, "solid_joinstyle": "miter"}
+ROW_LENGTHS = {2: 4, 3: 5}  # pictures, by the dimension
 
 
 def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
@@ -59,19 +88,107 @@ def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
     True
     """
     diagram = PhaseDiagram.of(graph)
-    with paper_figure(stem, height=5.9) as figure:
-        top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.35, 1)).flat
-        axes = top.subplot_mosaic("ab;ac", width_ratios=(1.75, 1))
-        draw_energies(axes["a"], diagram)
-        axes["a"].set_title(f"(a) Energy, {literal(model_title(diagram))}")
-        for branch in _patterned(diagram):
-            _draw_measure(axes["b"], branch, branch.measures["amplitude"])
-            _draw_measure(axes["c"], branch, 2 * np.pi / branch.measures["wavenumber"])
-        axes["b"].set(title="(b) Amplitude", ylabel="(max u − min u)/2", ylim=(0, 1.08 * axes["b"].get_ylim()[1]))
-        axes["c"].set(title="(c) Period", ylabel="2π/k", xlabel="mean m")
-        for name in "bc":
-            axes[name].set_xlim(axes["a"].get_xlim())
-        _draw_pictures(bottom, diagram)
+    shown = pictured_points(diagram)
+    gallery = ROW_HEIGHT * math.ceil(len(shown) / ROW_LENGTHS[diagram.dim])
+    with _collector_paused(), paper_figure(stem, height=PLOTS_HEIGHT + gallery) as figure:
+        figure.set_layout_engine(None)
+        _draw_plots(figure, diagram)
+        if shown:
+            _draw_pictures(figure.add_axes(_box(figure, 0, 0, PAGE_WIDTH, gallery)), diagram, shown)
+
+
+def warm_up() -> None:
+    """Load what `save_energy_figure` needs, for a process that has to wait for its diagram. No file is written."""
+    with _collector_paused(), paper_style():
+        import pyfftw  # noqa: F401  # for the fields of the pictures
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=(0.1, 0.1))
+        figure.text(0, 0, "m")
+        figure.figimage(np.zeros((1, 1, 4), np.uint8))
+        for suffix in FORMATS:
+            rendered(figure, suffix)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """matplotlib makes many objects that all stay alive, and searching them for garbage takes a tenth of its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _box(
+    figure: "Figure", left: float, bottom: float, width: float, height: float
+) -> tuple[float, float, float, float]:
+    """From inches to shares of the figure."""
+    across, up = figure.get_size_inches()
+    return left / across, bottom / up, width / across, height / up
+
+
+def _draw_plots(figure: "Figure", diagram: PhaseDiagram) -> None:
+    # The number of ticks follows from the size, so the plots start at about their final one.
+    energy, amplitude, period = (
+        figure.add_axes(_box(figure, 0, 0, *size)) for size in ((3.7, 3.4), (2.1, 1.45), (2.1, 1.45))
+    )
+    draw_energies(energy, diagram)
+    for branch in _patterned(diagram):
+        _draw_measure(amplitude, branch, branch.measures["amplitude"])
+        _draw_measure(period, branch, 2 * np.pi / branch.measures["wavenumber"])
+    amplitude.set(xlim=energy.get_xlim(), ylabel="(max u − min u)/2", ylim=(0, 1.08 * amplitude.get_ylim()[1]))
+    period.set(xlim=energy.get_xlim(), ylabel="2π/k", xlabel="mean m")
+    titles = (f"(a) Energy, {model_title(diagram)}", "(b) Amplitude", "(c) Period")
+    _lay_out(figure, [energy, amplitude, period], titles)
+
+
+def _lay_out(figure: "Figure", plots: list["Axes"], titles: tuple[str, ...]) -> None:
+    """One plot on the left and two on the right, with room for their labels."""
+    indents = [TICKS + max(_fix_ticks(ax.yaxis), default=0.0) + MARGIN for ax in plots]
+    indents[1:] = [max(indents[1:])] * 2
+    # A common factor or offset of the y axis takes a line below the title.
+    raised = [LINE if ax.yaxis.get_major_formatter().get_offset() else 0.0 for ax in plots]
+    overhang = max(_overhang(ax) for ax in plots)
+    left, gap = (MARGIN + LINE + indent for indent in indents[:2])
+    room = PAGE_WIDTH - left - gap - MARGIN - 2 * overhang
+    wide, narrow, split = ENERGY_SHARE * room, (1 - ENERGY_SHARE) * room, left + ENERGY_SHARE * room + overhang + gap
+    top = figure.get_figheight() - TITLE - max(raised[:2])
+    bottom = figure.get_figheight() - PLOTS_HEIGHT + TICKS + 2 * (LINE + MARGIN)
+    low = (top - bottom - TICKS - LINE - MARGIN - TITLE - raised[2]) / 2
+    boxes = ((left, bottom, wide, top - bottom), (split, top - low, narrow, low), (split, bottom, narrow, low))
+    for ax, box, indent, lift, title in zip(plots, boxes, indents, raised, titles, strict=True):
+        width, height = box[2:]
+        ax.set_position(_box(figure, *box))
+        ax.set_title(shortened(title, width), y=1, pad=72 * (TITLE_GAP + lift))
+        ax.xaxis.set_label_coords(0.5, -(TICKS + LINE + MARGIN) / height)
+        ax.yaxis.set_label_coords(-indent / width, 0.5)
+
+
+def _fix_ticks(axis: "Axis", length: float = math.inf) -> list[float]:
+    """Settle the ticks, and return the widths of their labels. Side by side, these fit into `length` inches."""
+    from matplotlib.ticker import FixedFormatter, FixedLocator
+
+    formatter, (low, high) = axis.get_major_formatter(), axis.get_view_interval()
+    ticks = list(axis.get_majorticklocs())
+    labels = dict(zip(ticks, formatter.format_ticks(ticks), strict=True))
+    ticks = [tick for tick in ticks if -1e-9 <= (tick - low) / (high - low) <= 1 + 1e-9]
+    widths = [text_width(labels[tick]) for tick in ticks]
+    while len(ticks) > 1 and length * (ticks[1] - ticks[0]) / (high - low) < max(widths) + MARGIN:
+        ticks, widths = ticks[::2], widths[::2]
+    fixed = FixedFormatter([labels[tick] for tick in ticks])
+    fixed.set_offset_string(formatter.get_offset())
+    axis.set(major_locator=FixedLocator(ticks), major_formatter=fixed)
+    return widths
+
+
+def _overhang(ax: "Axes") -> float:
+    """Settle the ticks of the x axis, and return the inches by which their last label passes its end."""
+    length, (left, right) = ax.bbox.width / DPI, ax.get_xlim()
+    widths = _fix_ticks(ax.xaxis, length)
+    return max(0.0, widths[-1] / 2 - length * (right - ax.get_xticks()[-1]) / (right - left))
 
 
 def draw_energies(ax: "Axes", diagram: PhaseDiagram) -> None:
@@ -82,7 +199,7 @@ def draw_energies(ax: "Axes", diagram: PhaseDiagram) -> None:
     left = 1.25 * min(branch.parameters.min() for branch in diagram.phases)
     for branch in diagram.phases:
         _draw_measure(ax, branch, branch.measures["excess"], branch.measures["excess_slope"])
-        ax.plot([], [], color=phase_colour(branch.name), label=literal(branch.name))
+        ax.plot([], [], color=phase_colour(branch.name), label=shortened(branch.name, LEGEND_ROOM, SMALL_TYPE))
     for span in diagram.ranges:
         ax.axvspan(span.lower, span.upper, color=phase_colour(span.phase), alpha=0.08, linewidth=0)
     if diagram.has_stability:
@@ -98,14 +215,16 @@ def draw_energies(ax: "Axes", diagram: PhaseDiagram) -> None:
         text = f"{crossing.m:.6g}" + ("\n(limit)" if crossing.limit else "")
         room = (right - crossing.m) / (right - left) > 0.15
         offset, side = ((4, -6), "left") if room else ((3, -12), "center")
-        ax.annotate(text, (crossing.m, level), offset, textcoords="offset points", fontsize=7.5, va="top", ha=side)
+        ax.annotate(
+            text, (crossing.m, level), offset, textcoords="offset points", fontsize=SMALL_TYPE, va="top", ha=side
+        )
     for verdict, (marker, label) in CHECK_MARKS.items():
         if checks := [check for check in diagram.cross_checks if check.verdict == verdict]:
             excess = [c.points[0].measures["excess"] + c.energy - c.branch_energy for c in checks]
             ax.plot([c.m for c in checks], excess, marker, markersize=5.5, markeredgewidth=0.9, label=label)
     ax.margins(y=0.09)
     ax.set(xlim=(left, right), xlabel="mean m", ylabel="E − E(uniform)")
-    ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=7.5, alignment="left")
+    ax.legend(loc="lower right", title="shading: lowest phase", title_fontsize=SMALL_TYPE, alignment="left")
 
 
 def _patterned(diagram: PhaseDiagram) -> list[PhaseBranch]:
@@ -134,8 +253,8 @@ def _draw_measure(ax: "Axes", branch: PhaseBranch, values: Array, slopes: Array 
         part = slice(SMOOTHING * run.start, SMOOTHING * (run.stop - 1) + 1)
         ax.plot(x[part], y[part], color=colour, **style)
     for kind in (EventKind.FOLD, EventKind.STABILITY_CHANGE):
-        places = [event.index for event in branch.events if event.kind == kind]
-        ax.plot(m[places], values[places], EVENT_MARKERS[kind], color=colour, markersize=3)
+        if places := [event.index for event in branch.events if event.kind == kind]:
+            ax.plot(m[places], values[places], EVENT_MARKERS[kind], color=colour, markersize=3)
 
 
 def pictured_points(diagram: PhaseDiagram) -> list[tuple[PhaseBranch, int]]:
@@ -151,22 +270,35 @@ def pictured_points(diagram: PhaseDiagram) -> list[tuple[PhaseBranch, int]]:
     return shown
 
 
-def _draw_pictures(figure: "SubFigure", diagram: PhaseDiagram) -> None:
-    """Plane pictures are all at one scale."""
-    if not (shown := pictured_points(diagram)):
-        return
+def _draw_pictures(ax: "Axes", diagram: PhaseDiagram, shown: list[tuple[PhaseBranch, int]]) -> None:
+    """Plane pictures are all at one scale. They share one `Axes`, in inches, since an `Axes` is costly."""
     periods = [2 * np.pi / branch.points[index].measures["wavenumber"] for branch, index in shown]
     side = max(PICTURE_PERIODS * periods[0], 1.5 * max(periods))
-    axes = figure.subplots(1, len(shown), squeeze=False)[0]
-    for letter, ax, (branch, index) in zip(string.ascii_lowercase[3:], axes, shown, strict=False):
+    rows = math.ceil(len(shown) / ROW_LENGTHS[diagram.dim])
+    columns, solid = math.ceil(len(shown) / rows), diagram.dim == 3
+    pitch, pixels = (PAGE_WIDTH - 2 * MARGIN) / columns, round(PICTURE_SIDE * DPI)
+    ax.set(xlim=(0, PAGE_WIDTH), ylim=(0, rows * ROW_HEIGHT))
+    ax.set_axis_off()
+    for number, (branch, index) in enumerate(shown):
+        row, column = divmod(number, columns)
+        # On whole pixels, the pictures need no resampling.
+        x = round(DPI * (MARGIN + (column + 0.5) * pitch - PICTURE_SIDE / 2)) / DPI
+        y = round(DPI * ((rows - row) * ROW_HEIGHT - TITLE - PICTURE_SIDE)) / DPI
         field, m = branch.field(index), f"m = {branch.points[index].parameter:.3g}"
-        if diagram.dim == 3:
+        if solid:
             cube = 2 * abs(field.cell).max() if field.dim == 3 else side  # a centred lattice's own cube
-            draw_isosurface(ax, field, cube, phase_colour(branch.name))
-            ax.set_title(f"({letter}) {literal(branch.name)}")
-            ax.set_xlabel(f"{m}, side {cube:.3g}", fontsize=7.5)
+            image = isosurface_image(field, cube, phase_colour(branch.name), pixels)
+            outline, style, ending, caption = cube_edges(), EDGE_STYLE, "", f"{m}, side {cube:.3g}"
         else:
-            draw_field(ax, field, side)
-            ax.set_title(f"({letter}) {literal(branch.name)}, {m}")
-            ax.set_xlabel(f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}", fontsize=7.5)
-            axes[0].set_ylabel(f"side {side:.3g}", fontsize=7.5)
+            image, outline, style = grey_image(field, side, pixels), np.array(FRAME), FRAME_STYLE
+            ending, caption = f", {m}", f"u: {field.values.min():.2g} (white) to {field.values.max():.2g}"
+        extent = (x, x + PICTURE_SIDE, y, y + PICTURE_SIDE)
+        ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="none")
+        ax.plot(x + PICTURE_SIDE * outline[0], y + PICTURE_SIDE * outline[1], **style)
+        letter = f"({string.ascii_lowercase[(3 + number) % 26]}) "
+        room = min(pitch - MARGIN, PAGE_WIDTH - MARGIN - x) - text_width(letter + ending)
+        ax.text(x, y + PICTURE_SIDE + TITLE_GAP, letter + shortened(branch.name, room) + ending)
+        ax.text(x + PICTURE_SIDE / 2, y - MARGIN, caption, size=SMALL_TYPE, ha="center", va="top")
+        if column == 0 and not solid:
+            middle = y + PICTURE_SIDE / 2
+            ax.text(x - MARGIN, middle, f"side {side:.3g}", size=SMALL_TYPE, rotation=90, ha="right", va="center")
