@@ -2,17 +2,14 @@
 
 import argparse
 import importlib
-import os
 
 QUICK = (
     *("track", "grid", "scaling", "krylov", "eigenvalues", "descent", "classifier", "etdrk4", "plans"),
     *("newton_krylov", "pycont_lite", "auto", "exponax_step"),
 )
-LONG = ("annealing", "bratu", "paper_claims", "random_gammas", "workers")
+LONG = ("annealing", "bratu", "conditions", "paper_claims", "random_gammas", "workers")
 
 if __name__ == "__main__":
-    for library in ("OPENBLAS", "OMP"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")  # both sides of every pair get one thread
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"default: {' '.join(QUICK)}; on request: {' '.join(LONG)}")
     names = parser.parse_args().names or QUICK

@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import bifur
-from benchmarks.timing import best_of, process
+from benchmarks.timing import ONE_THREAD, best_of, process
 
-ROOT = str(Path(__file__).parents[1])
 LIBRARY = Path("/usr/lib/auto-07p/lib")
 SOURCE = """
 subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)
@@ -62,31 +61,35 @@ CASES = {
 }
 
 
-def auto(equations: str, constants: str) -> list[str]:
-    """Compile, link and run, with no Python in between. Returns the special points."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "case.f90").write_text(SOURCE.format(equations=equations))
-        Path(folder, "fort.2").write_text(f"{CONSTANTS}{constants}\n")
-        subprocess.run(
-            ["gfortran", "-O", "-fopenmp", "case.f90", *LIBRARY.glob("*.o"), "-o", "case"], cwd=folder, check=True
-        )
-        run = subprocess.run(
-            ["./case"], cwd=folder, capture_output=True, text=True, check=True, env={"OMP_NUM_THREADS": "1"}
-        )
-    return [
-        f"{words[2]} {words[4]}" for words in map(str.split, run.stdout.splitlines()) if words[2:3] in (["LP"], ["HB"])
-    ]
+def compile_case(folder: str, equations: str, constants: str) -> None:
+    """Compile and link, with no Python in between."""
+    Path(folder, "case.f90").write_text(SOURCE.format(equations=equations))
+    Path(folder, "fort.2").write_text(f"{CONSTANTS}{constants}\n")
+    subprocess.run(
+        ["gfortran", "-O", "-fopenmp", "case.f90", *LIBRARY.glob("*.o"), "-o", "case"], cwd=folder, check=True
+    )
+
+
+def solve(folder: str) -> list[str]:
+    """Run the compiled case, and return its special points."""
+    run = subprocess.run(["./case"], cwd=folder, capture_output=True, text=True, check=True, env=ONE_THREAD)
+    lines = map(str.split, run.stdout.splitlines())
+    return [f"{words[2]} {words[4]}" for words in lines if words[2:3] in (["LP"], ["HB"])]
 
 
 def main() -> None:
-    """Ours is timed in a running interpreter, and again as a whole process with its imports."""
+    """AUTO's solve is a process of its own. Ours is timed in a running interpreter, and as a whole process."""
     if not LIBRARY.exists():
         raise ImportError(name="auto-07p")
     for case, given in CASES.items():
-        ours, branch = best_of(case)
-        code = f"import sys; sys.path.insert(0, {ROOT!r}); from benchmarks.auto import *; {case.__name__}()"
-        whole = min(process("-c", code)[0] for _ in range(3))
-        theirs, events = best_of(lambda: auto(*given))
+        ours, branch = best_of(case, 7)
+        whole = min(process("-c", f"from benchmarks.auto import *; {case.__name__}()")[0] for _ in range(3))
+        with tempfile.TemporaryDirectory() as folder:
+            compiling = best_of(lambda: compile_case(folder, *given))[0]
+            solving, events = best_of(lambda: solve(folder), 7)
         found = [f"{e.kind} {e.parameter:.10f}" for e in branch.events if e.kind != "user"]
-        print(f"{case.__name__}: {found} against {events}, which took AUTO {theirs:.3f} s")
-        print(f"  {theirs / ours:.1f} times as fast in a running interpreter, {theirs / whole:.2f} as a process")
+        print(f"{case.__name__}: {found} against {events}")
+        both = solving + compiling
+        print(f"  AUTO compiles in {compiling:.2f} s and solves in {solving:.4f} s; ours takes {ours:.3f} s")
+        print(f"  our speed is {solving / ours:.3f} of its solve, and {both / ours:.2f} with its compiling")
+        print(f"  as a process ours takes {whole:.2f} s, a speed of {both / whole:.2f}")

@@ -9,10 +9,12 @@ from dynamics.anneal import empty_box
 from dynamics.anneal.starts import band_noise
 from dynamics.cells.box import box_cell
 from dynamics.cells.descent import descend_once
+from dynamics.threads import one_blas_thread
 
 ITERATIONS = 200
 
 
+@one_blas_thread
 def main() -> None:
     """Take the same number of iterations with the same memory."""
     model, m = OhtaKawasaki(10), 0.25

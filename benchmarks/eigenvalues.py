@@ -10,6 +10,7 @@ import bifur
 from benchmarks.timing import best_of
 from bifur.patterns import bloch
 from dynamics import OhtaKawasaki
+from dynamics.threads import one_blas_thread
 
 
 def scipy_lobpcg(product: Any, start: Any, diagonal: Any, tolerance: float, max_iterations: int, level: float) -> Any:
@@ -18,6 +19,7 @@ def scipy_lobpcg(product: Any, start: Any, diagonal: Any, tolerance: float, max_
     return linalg.lobpcg(product, start, M=lambda r: r / diagonal[:, None], **options)
 
 
+@one_blas_thread
 def main() -> None:
     """Time the whole verdict at one point."""
     model = OhtaKawasaki(20)

@@ -7,6 +7,7 @@ import bifur
 from benchmarks.timing import best_of
 from bifur.linalg.gmres import gmres
 from dynamics import OhtaKawasaki
+from dynamics.threads import one_blas_thread
 
 RTOL = 1e-8
 
@@ -27,6 +28,7 @@ def compare(gamma: float) -> None:
     print(f"gamma = {gamma}: {len(rhs)} unknowns, {1e3 * ours:.2f} ms, {theirs / ours:.1f} times faster than SciPy")
 
 
+@one_blas_thread
 def main() -> None:
     """A small cell and a large one."""
     for gamma in (5, 20):

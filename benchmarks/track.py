@@ -1,22 +1,36 @@
-"""The whole main job, against a process that only imports its libraries."""
+"""The main job as a user runs it, against the baseline release at its best, which is with one BLAS thread."""
 
-from benchmarks.timing import process
+import subprocess
+import sys
+import tempfile
 
-IMPORTS = "import h5py, matplotlib.figure, networkx, pyfftw, rich.table, scipy.interpolate, scipy.optimize"
-RUNS = (
-    "--gamma 5 --no-anneal",
-    "--gamma 20 --no-anneal",
-    "--gamma 5",
-    "--gamma 5 --no-anneal --stability",
-    "--gamma 20 --no-anneal --stability",
-)
+from benchmarks.timing import ONE_THREAD, baseline_source, clean_environment, process
+
+RUNS = ("--gamma 5", "--gamma 10", "--gamma 20", "--gamma 5 --stability --no-anneal", "--gamma 3 --dim 3")
+REPEATS = 3
+IN_A_RUNNING_INTERPRETER = """
+import time, bifur, dynamics
+times = []
+for gamma in (4.8, 4.9, 4.95, 5, 5.05):
+    start = time.perf_counter()
+    bifur.track_patterns(dynamics.OhtaKawasaki(gamma))
+    times.append(time.perf_counter() - start)
+print(min(times[1:]))
+"""
 
 
 def main() -> None:
-    """Print time and memory, each the best of three."""
-    base_time, base_memory = min(process("-c", IMPORTS) for _ in range(3))
-    print(f"{'imports alone':40}{base_time:6.1f} s {base_memory:5.0f} MB")
-    for options in RUNS:
-        seconds, memory = min(process("-m", "bifur.track", *options.split()) for _ in range(3))
-        ratios = f"{seconds / base_time:.1f} and {memory / base_memory:.1f} times the baseline"
-        print(f"{options:40}{seconds:6.1f} s {memory:5.0f} MB   {ratios}")
+    """The two take turns, and each time is the best of three."""
+    with baseline_source() as source, tempfile.TemporaryDirectory() as home:
+        sides = clean_environment(home), clean_environment(home, source) | ONE_THREAD
+        for options in RUNS:
+            arguments = "-m", "bifur.track", *options.split()
+            turns = [[process(*arguments, environment=side) for side in sides] for _ in range(REPEATS)]
+            (ours, memory), (theirs, _) = (min(times) for times in zip(*turns, strict=True))
+            print(f"{options:36}{ours:5.2f} s {memory:4.0f} MB, {theirs / ours:.2f} times as fast as {theirs:.1f} s")
+        command = [sys.executable, "-c", IN_A_RUNNING_INTERPRETER]
+        turns = [
+            [float(subprocess.check_output(command, env=side, cwd=home)) for side in sides] for _ in range(REPEATS)
+        ]
+        ours, theirs = (min(times) for times in zip(*turns, strict=True))
+        print(f"{'track_patterns near gamma = 5':36}{ours:5.2f} s, {theirs / ours:.2f} times as fast as {theirs:.2f} s")

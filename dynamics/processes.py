@@ -120,7 +120,7 @@ def side_by_side(calls: Sequence[Callable[[], Result]]) -> Iterator[Sequence[Cal
 def prepared(
     function: Callable[[Argument], Result], preparations: Sequence[Callable[[], object]]
 ) -> Iterator[Callable[[Argument], Result]]:
-    """A stand-in for one later call of `function`. Until then, another core makes the `preparations` that speed it up."""
+    """A stand-in for one later call of `function`. Until then, another core makes its `preparations`."""
     if not _may_fork():
         yield function
         return

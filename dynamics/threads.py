@@ -52,8 +52,12 @@ class _OneThread(ContextDecorator):
                 self._users_setting.clear()
 
     def _set(self, path: str, threads: int) -> None:
-        if self._libraries[path].num_threads != threads:  # after a fork, any setting starts new threads
-            self._libraries[path].set_num_threads(threads)
+        library = self._libraries[path]
+        if library.num_threads != threads:  # after a fork, any setting starts new threads
+            library.set_num_threads(threads)
+            # From threadpoolctl 3.8, the thread that sets a limit would keep all others from changing it.
+            if release := getattr(library, "clear_controlling_thread", None):
+                release()
 
     def _restore(self) -> None:
         for path, threads in self._users_setting.items():

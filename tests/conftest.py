@@ -2,9 +2,6 @@ import json
 import os
 from functools import cache
 
-# The tests run on two workers, which need no further threads.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import settings
 

@@ -1,6 +1,5 @@
 """What all commands share: parsing, errors, exit status and the printing of results."""
 
-from dynamics.processes import forking_allowed
 import argparse
 import json
 import math
@@ -12,6 +11,7 @@ from typing import Any, NoReturn
 
 from bifur.report.tables import Table, print_blocks, printable
 from dynamics import BifurError, InputError
+from dynamics.processes import forking_allowed
 from dynamics.threads import one_blas_thread
 
 __all__ = ["BAD_INPUT", "COMPLETE", "FAILED", "Parser", "finite", "guarded", "positive", "present", "whole"]

@@ -1,10 +1,8 @@
 """Blind annealed runs: as seeds of branches, and as witnesses that nothing lower was missed."""
 
-from dynamics.processes import side_by_side
 import importlib
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from collections.abc import Sequence
-from collections.abc import Callable
 from functools import partial
 from typing import cast
 
@@ -18,6 +16,7 @@ from bifur.diagrams.tasks import Tasks, task_for
 from bifur.patterns.phase_branch import known_model
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.anneal import AnnealResult, Run, anneal, empty_box, fast_schedule
+from dynamics.processes import side_by_side
 from dynamics.threads import one_blas_thread
 
 __all__ = ["RunProgress", "add_cross_checks", "annealed_seeds"]

@@ -11,7 +11,7 @@ from collections.abc import Callable
 __all__ = ["find_root"]
 
 MAX_VALUES = 300
-FAST = 0.1  # a value that falls to this share of the last shows that the convergence is faster than linear
+FAST = 0.01  # a value that falls to this share of the last shows that the convergence is faster than linear
 
 
 def find_root(

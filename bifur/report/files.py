@@ -1,11 +1,9 @@
 """The files that show a graph."""
 
-from dynamics.processes import side_by_side, prepared
-from functools import partial
 import importlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from bifur.report.energy_figure import warm_up
+from functools import partial
 from pathlib import Path
 
 from bifur.diagrams.files import CSV_FILES, export_csv
@@ -14,10 +12,11 @@ from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.export import export_graphml
 from bifur.patterns.catalog import KNOWN
 from bifur.report.diagram import plot
-from bifur.report.energy_figure import pictured_points, save_energy_figure
+from bifur.report.energy_figure import pictured_points, save_energy_figure, warm_up
 from bifur.report.style import figure_files, paper_figure
 from dynamics import write_vtk
 from dynamics.lattices import extruded
+from dynamics.processes import prepared, side_by_side
 
 __all__ = ["STORE_FILE", "VIEW_FILES", "views_prepared", "write_views"]
 

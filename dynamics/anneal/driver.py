@@ -11,6 +11,7 @@ from dynamics.anneal.resuming import check_same_run
 from dynamics.anneal.run import Record, Run, Stage
 from dynamics.anneal.schedules import default_length, fast_schedule
 from dynamics.anneal.starts import BandNoise, WhiteNoise
+from dynamics.cells.relaxing import is_flat
 from dynamics.classifying import classify
 from dynamics.errors import InputError
 from dynamics.fields import Field
@@ -213,7 +214,7 @@ def finish(
                 progress(run)
         run.stage, run.notes = run.stage + 1, {}
     box = run.lowest or run.box
-    if box.values.std() > 1e-6:
+    if not is_flat(model, box):  # what is left of a decaying field is noise, at every frequency
         check_tail(model, box)
     # Collocation can put the box too low, by about the energy in its tail.
     doubt = 30 * tail(box) ** 2 * box.values.var() + 1e-12

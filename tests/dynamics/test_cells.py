@@ -78,3 +78,22 @@ def test_a_glide_holds_in_real_space():
 def test_an_operation_must_fit_the_lattice():
     with pytest.raises(InputError, match="lattice"):
         FourierSpace(np.diag([1.0, 2.0]), (Operation(((0, 1), (1, 0))),))
+
+
+@pytest.mark.parametrize("space", [STRIPES.space, SPOTS.space, GYROID.space])
+def test_a_table_agrees_with_the_transforms(space):
+    count = space.count(3.5)
+    whole, table = space.basis(count), space.quickest_basis(count, 4)
+    a = np.random.default_rng(2).normal(size=count)
+    assert table.synthesize(a).size < whole.synthesize(a).size
+    assert table.analyze(table.synthesize(a) ** 3) == pytest.approx(whole.analyze(whole.synthesize(a) ** 3), abs=1e-10)
+    at = Cell(OhtaKawasaki(4), space).at(state := random_state(Cell(OhtaKawasaki(4), space)), 0.3)
+    assert at.exact.matrix() @ state == pytest.approx(at.exact(state), abs=1e-13)
+
+
+@pytest.mark.parametrize("space", SPACES[:4])
+def test_extremes_are_found_between_the_grid_points(space):
+    count = space.count(2.1)
+    a, basis = np.random.default_rng(3).normal(size=count), space.basis(count, 8)
+    fine = space.basis(count, 900).values(a)
+    assert basis.extremes(a, basis.synthesize(a)) == pytest.approx((fine.min(), fine.max()), abs=1e-4)

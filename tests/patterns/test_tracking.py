@@ -5,6 +5,7 @@ import bifur
 from amplitude import THRESHOLDS
 from bifur.diagrams import tracking
 from dynamics import OhtaKawasaki
+from dynamics.cells import fourier, hessian
 
 # From an independent dense Galerkin solver, good to about 1e-9.
 # γ: stripes/spots, the energy and both wavenumbers there, stripes' energy at m = 0, spots/uniform, spots' fold
@@ -133,3 +134,14 @@ def test_one_failed_branch_leaves_the_others(monkeypatch, command):
     outcome = command("track --gamma 3 --out run --json --no-anneal")
     assert outcome.status == 1 and outcome.json["failures"] == ["stripes: no luck"]
     assert [c.phases for c in bifur.load("run/graph.h5").crossings] == [("spots", "uniform")]
+
+
+@pytest.mark.parametrize("gamma", [2.01, 5, 10])
+def test_small_cells_give_the_same_matrix_free(gamma, tracked, monkeypatch):
+    expected = tracked(gamma)
+    monkeypatch.setattr(hessian, "LARGEST_ASSEMBLED", 0)
+    monkeypatch.setattr(fourier, "LARGEST_TABLE", 0)
+    found = bifur.track_patterns(OhtaKawasaki(gamma))
+    assert found.branch("stripes").work.krylov_iterations > 0 == expected.branch("stripes").work.krylov_iterations
+    assert [c.m for c in found.crossings] == pytest.approx([c.m for c in expected.crossings], abs=1e-10)
+    assert [e.parameter for e in found.events] == pytest.approx([e.parameter for e in expected.events], abs=1e-9)
