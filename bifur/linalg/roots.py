@@ -11,7 +11,7 @@ from collections.abc import Callable
 __all__ = ["find_root"]
 
 MAX_VALUES = 300
-FAST = 0.01  # a value that falls to this share of the last shows that the convergence is faster than linear
+FAST = 0.1  # a value that falls to this share of the last shows that the convergence is faster than linear
 
 
 def find_root(
@@ -25,7 +25,7 @@ def find_root(
     if ends[0][1] * ends[1][1] > 0:
         raise ValueError("the function has the same sign at both ends")
     latest = sorted(ends, key=lambda pair: -abs(pair[1]))
-    steps, interpolated = [math.inf, math.inf], False
+    steps, interpolations = [math.inf, math.inf], 0
     for _ in range(MAX_VALUES):
         (best, least), (lower, upper) = min(ends, key=lambda pair: abs(pair[1])), sorted(x for x, _ in ends)
         slack = tolerance + 2 * sys.float_info.epsilon * abs(best)
@@ -33,14 +33,16 @@ def find_root(
             return best
         x = _inverse_interpolation(latest) if guess is None else guess
         step = abs(x - best)
-        converging = interpolated and abs(latest[-1][1]) < FAST * abs(latest[-2][1])
-        if interpolated := lower <= x <= upper and step <= steps[-2] / 2:
+        # A first interpolation can land near a flat zero by luck, and its small value then proves nothing.
+        converging = interpolations > 1 and abs(latest[-1][1]) < FAST * abs(latest[-2][1])
+        if lower <= x <= upper and step <= steps[-2] / 2:
             if converging and step * min(step / steps[-1], 1.0) <= slack:
                 return x
             x = min(max(x, lower + slack), upper - slack)
             steps.append(abs(x - best))
+            interpolations += 1
         else:
-            x = (lower + upper) / 2
+            x, interpolations = (lower + upper) / 2, 0
             steps += [upper - x] * 2
         guess, value = None, function(x)
         ends[0 if (value > 0) == (ends[0][1] > 0) else 1] = x, value
