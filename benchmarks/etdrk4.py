@@ -37,9 +37,9 @@ def in_new_process(shape: tuple[int, ...], steps: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    """The two sides take turns, and the best time of each counts."""
+    """A busy machine changes speed within seconds, so each run is set against the transforms right after it."""
     for shape, steps in RUNS:
         for where, measure in (("this process", run_and_transforms), ("a new process", in_new_process)):
-            run, transforms = np.min([measure(shape, steps) for _ in range(REPEATS)], axis=0)
-            each = f"{1e3 * run / steps:.2f} ms a step, {run / transforms:.2f} times its transforms"
+            runs, transforms = np.transpose([measure(shape, steps) for _ in range(REPEATS)])
+            each = f"{1e3 * runs.min() / steps:.2f} ms a step, {np.median(runs / transforms):.2f} times its transforms"
             print(f"{shape}, {steps} steps in {where}: {each}", flush=True)
