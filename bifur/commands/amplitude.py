@@ -7,7 +7,7 @@ from amplitude import fixed_points
 from bifur.commands.folders import add_output_options, output_folder
 from bifur.commands.shell import COMPLETE, finite, present
 from bifur.report.amplitude_figure import THRESHOLD_LABELS, save_amplitude_figure
-from bifur.report.style import figure_files
+from bifur.report.saving import figure_files
 from bifur.report.tables import Table
 
 __all__ = ["configure", "run"]

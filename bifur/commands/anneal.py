@@ -12,7 +12,7 @@ from bifur.commands.progress import progress_line
 from bifur.commands.shell import COMPLETE, FAILED, finite, positive, present, whole
 from bifur.graph.export import write_table
 from bifur.report.anneal_figure import Movie, save_anneal_figure
-from bifur.report.style import figure_files
+from bifur.report.saving import figure_files
 from bifur.report.summary import parameters_text
 from bifur.report.tables import Table
 from dynamics import Field, InputError, Model, classify, classify_by_angles, topology, write_field, write_vtk

@@ -11,6 +11,7 @@ from collections.abc import Callable
 __all__ = ["find_root"]
 
 MAX_VALUES = 300
+NEAR = 0.05  # of the interval
 FAST = 0.1  # a value that falls to this share of the last shows that the convergence is faster than linear
 
 
@@ -33,8 +34,9 @@ def find_root(
             return best
         x = _inverse_interpolation(latest) if guess is None else guess
         step = abs(x - best)
-        # A first interpolation can land near a flat zero by luck, and its small value then proves nothing.
-        converging = interpolations > 1 and abs(latest[-1][1]) < FAST * abs(latest[-2][1])
+        # An interpolation from afar can land near a flat zero by luck, and its small value then proves nothing.
+        (before, larger), (now, smaller) = latest[-2:]
+        converging = interpolations > 1 and abs(smaller) < FAST * abs(larger) and abs(now - before) < NEAR * abs(b - a)
         if lower <= x <= upper and step <= steps[-2] / 2:
             if converging and step * min(step / steps[-1], 1.0) <= slack:
                 return x

@@ -5,7 +5,8 @@ from bifur.graph.export import write_table
 from bifur.report.anneal_figure import Movie
 from bifur.report.energy_figure import save_energy_figure
 from bifur.report.pictures import draw_field
-from bifur.report.style import paper_figure, phase_colour
+from bifur.report.saving import paper_figure
+from bifur.report.style import phase_colour
 from bifur.report.tables import Table
 
 __all__ = [

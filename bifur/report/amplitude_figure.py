@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from amplitude import THRESHOLDS, Family, fixed_points
-from bifur.report.style import paper_figure, phase_colour
+from bifur.report.saving import paper_figure
+from bifur.report.style import phase_colour
 from dynamics import OhtaKawasaki
 
 if TYPE_CHECKING:

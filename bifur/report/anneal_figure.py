@@ -9,7 +9,8 @@ import numpy as np
 
 from bifur.report.isosurface import draw_isosurface
 from bifur.report.pictures import draw_field, draw_spectrum, image_of
-from bifur.report.style import literal, paper_figure, phase_colour
+from bifur.report.saving import paper_figure
+from bifur.report.style import literal, phase_colour
 from dynamics import Field, InputError, Model
 from dynamics.anneal import AnnealResult, Record
 from dynamics.atomic import PathLike, atomic_path

@@ -18,24 +18,23 @@ from bifur.linalg.vectors import Array
 from bifur.patterns.phase_branch import PhaseBranch
 from bifur.report.diagram import EVENT_MARKERS, stretches
 from bifur.report.isosurface import EDGE_STYLE, cube_edges, isosurface_image
+from bifur.report.layout import MARGIN, PLOTS_HEIGHT, ROW_HEIGHT, TITLE, TITLE_GAP, box, lay_out
 from bifur.report.pictures import grey_image
+from bifur.report.saving import FORMATS, paper_figure, rendered
 from bifur.report.style import (
     DPI,
-    FORMATS,
     PAGE_WIDTH,
     SMALL_TYPE,
-    paper_figure,
     paper_style,
     phase_colour,
-    rendered,
     shortened,
     text_width,
 )
 from bifur.report.summary import model_title
+from dynamics.fftw import fftw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 __all__ = ["draw_energies", "pictured_points", "save_energy_figure", "warm_up"]
@@ -49,14 +48,7 @@ CHECK_MARKS = {
     Verdict.LOWER: ("r*", "annealed, lower"),
 }
 
-# The layout, in inches. Measuring the few texts that vary takes a small part of the time of a constrained layout.
-MARGIN = 0.05
-LINE = 0.13  # the height of a line of text
-TICKS = 7 / 72  # a tick and the gap before its label
-TITLE, TITLE_GAP = 0.215, 6 / 72
-PLOTS_HEIGHT, ROW_HEIGHT = 4.12, 1.78
-ENERGY_SHARE = 0.636  # of the width of the plots
-LEGEND_ROOM = 1.6
+LEGEND_ROOM = 1.6  # inches
 PICTURE_SIDE = 1.33
 FRAME = ((0, 1, 1, 0, 0), (0, 0, 1, 1, 0))
 FRAME_STYLE: dict[str, Any] = {"color": "k", "linewidth": 0.6, "solid_joinstyle": "miter"}
@@ -94,15 +86,15 @@ def save_energy_figure(graph: BranchGraph, stem: Path) -> None:
         figure.set_layout_engine(None)
         _draw_plots(figure, diagram)
         if shown:
-            _draw_pictures(figure.add_axes(_box(figure, 0, 0, PAGE_WIDTH, gallery)), diagram, shown)
+            _draw_pictures(figure.add_axes(box(figure, 0, 0, PAGE_WIDTH, gallery)), diagram, shown)
 
 
 def warm_up() -> None:
     """Load what `save_energy_figure` needs, for a process that has to wait for its diagram. No file is written."""
     with _collector_paused(), paper_style():
-        import pyfftw  # noqa: F401  # for the fields of the pictures
         from matplotlib.figure import Figure
 
+        fftw()  # for the fields of the pictures
         figure = Figure(figsize=(0.1, 0.1))
         figure.text(0, 0, "m")
         figure.figimage(np.zeros((1, 1, 4), np.uint8))
@@ -122,18 +114,10 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _box(
-    figure: "Figure", left: float, bottom: float, width: float, height: float
-) -> tuple[float, float, float, float]:
-    """From inches to shares of the figure."""
-    across, up = figure.get_size_inches()
-    return left / across, bottom / up, width / across, height / up
-
-
 def _draw_plots(figure: "Figure", diagram: PhaseDiagram) -> None:
     # The number of ticks follows from the size, so the plots start at about their final one.
     energy, amplitude, period = (
-        figure.add_axes(_box(figure, 0, 0, *size)) for size in ((3.7, 3.4), (2.1, 1.45), (2.1, 1.45))
+        figure.add_axes(box(figure, 0, 0, *size)) for size in ((3.7, 3.4), (2.1, 1.45), (2.1, 1.45))
     )
     draw_energies(energy, diagram)
     for branch in _patterned(diagram):
@@ -142,53 +126,7 @@ def _draw_plots(figure: "Figure", diagram: PhaseDiagram) -> None:
     amplitude.set(xlim=energy.get_xlim(), ylabel="(max u − min u)/2", ylim=(0, 1.08 * amplitude.get_ylim()[1]))
     period.set(xlim=energy.get_xlim(), ylabel="2π/k", xlabel="mean m")
     titles = (f"(a) Energy, {model_title(diagram)}", "(b) Amplitude", "(c) Period")
-    _lay_out(figure, [energy, amplitude, period], titles)
-
-
-def _lay_out(figure: "Figure", plots: list["Axes"], titles: tuple[str, ...]) -> None:
-    """One plot on the left and two on the right, with room for their labels."""
-    indents = [TICKS + max(_fix_ticks(ax.yaxis), default=0.0) + MARGIN for ax in plots]
-    indents[1:] = [max(indents[1:])] * 2
-    # A common factor or offset of the y axis takes a line below the title.
-    raised = [LINE if ax.yaxis.get_major_formatter().get_offset() else 0.0 for ax in plots]
-    overhang = max(_overhang(ax) for ax in plots)
-    left, gap = (MARGIN + LINE + indent for indent in indents[:2])
-    room = PAGE_WIDTH - left - gap - MARGIN - 2 * overhang
-    wide, narrow, split = ENERGY_SHARE * room, (1 - ENERGY_SHARE) * room, left + ENERGY_SHARE * room + overhang + gap
-    top = figure.get_figheight() - TITLE - max(raised[:2])
-    bottom = figure.get_figheight() - PLOTS_HEIGHT + TICKS + 2 * (LINE + MARGIN)
-    low = (top - bottom - TICKS - LINE - MARGIN - TITLE - raised[2]) / 2
-    boxes = ((left, bottom, wide, top - bottom), (split, top - low, narrow, low), (split, bottom, narrow, low))
-    for ax, box, indent, lift, title in zip(plots, boxes, indents, raised, titles, strict=True):
-        width, height = box[2:]
-        ax.set_position(_box(figure, *box))
-        ax.set_title(shortened(title, width), y=1, pad=72 * (TITLE_GAP + lift))
-        ax.xaxis.set_label_coords(0.5, -(TICKS + LINE + MARGIN) / height)
-        ax.yaxis.set_label_coords(-indent / width, 0.5)
-
-
-def _fix_ticks(axis: "Axis", length: float = math.inf) -> list[float]:
-    """Settle the ticks, and return the widths of their labels. Side by side, these fit into `length` inches."""
-    from matplotlib.ticker import FixedFormatter, FixedLocator
-
-    formatter, (low, high) = axis.get_major_formatter(), axis.get_view_interval()
-    ticks = list(axis.get_majorticklocs())
-    labels = dict(zip(ticks, formatter.format_ticks(ticks), strict=True))
-    ticks = [tick for tick in ticks if -1e-9 <= (tick - low) / (high - low) <= 1 + 1e-9]
-    widths = [text_width(labels[tick]) for tick in ticks]
-    while len(ticks) > 1 and length * (ticks[1] - ticks[0]) / (high - low) < max(widths) + MARGIN:
-        ticks, widths = ticks[::2], widths[::2]
-    fixed = FixedFormatter([labels[tick] for tick in ticks])
-    fixed.set_offset_string(formatter.get_offset())
-    axis.set(major_locator=FixedLocator(ticks), major_formatter=fixed)
-    return widths
-
-
-def _overhang(ax: "Axes") -> float:
-    """Settle the ticks of the x axis, and return the inches by which their last label passes its end."""
-    length, (left, right) = ax.bbox.width / DPI, ax.get_xlim()
-    widths = _fix_ticks(ax.xaxis, length)
-    return max(0.0, widths[-1] / 2 - length * (right - ax.get_xticks()[-1]) / (right - left))
+    lay_out(figure, [energy, amplitude, period], titles)
 
 
 def draw_energies(ax: "Axes", diagram: PhaseDiagram) -> None:
@@ -232,13 +170,24 @@ def _patterned(diagram: PhaseDiagram) -> list[PhaseBranch]:
 
 
 def _smoothed(m: Array, values: Array, slopes: Array | None) -> tuple[Array, Array]:
-    """`SMOOTHING` points to each step, on the cubic in m if the slopes are known."""
-    t = np.arange(SMOOTHING) / SMOOTHING
-    run, rise = np.diff(m)[:, None], np.diff(values)[:, None]
-    curve = values[:-1, None] + t * rise
+    """`SMOOTHING` points to each step: on the cubic in m if the slopes are known, and else on cubics in arclength."""
     if slopes is not None:
-        curve += t * (1 - t) * ((1 - t) * (slopes[:-1, None] * run - rise) - t * (slopes[1:, None] * run - rise))
-    return np.append(m[:-1, None] + t * run, m[-1]), np.append(curve, values[-1])
+        return _cubic(m, m, np.ones_like(m)), _cubic(m, values, slopes)
+    steps = np.hypot(*(np.diff(v) / (np.ptp(v) or 1.0) for v in (m, values))) + 1e-9
+    s = np.append(0.0, steps.cumsum())
+
+    def curve(v: Array) -> Array:
+        turns = np.pad(np.diff(v)[:-1] * np.diff(v)[1:] <= 0, 1)  # level there, so that a fold is not overshot
+        return _cubic(s, v, np.where(turns, 0.0, np.gradient(v, s))) if len(v) > 1 else v
+
+    return curve(m), curve(values)
+
+
+def _cubic(places: Array, values: Array, slopes: Array) -> Array:
+    t = np.arange(SMOOTHING) / SMOOTHING
+    run, rise = np.diff(places)[:, None], np.diff(values)[:, None]
+    bends = (1 - t) * (slopes[:-1, None] * run - rise) - t * (slopes[1:, None] * run - rise)
+    return np.append(values[:-1, None] + t * rise + t * (1 - t) * bends, values[-1])
 
 
 def _draw_measure(ax: "Axes", branch: PhaseBranch, values: Array, slopes: Array | None = None) -> None:

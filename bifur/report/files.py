@@ -13,7 +13,7 @@ from bifur.graph.export import export_graphml
 from bifur.patterns.catalog import KNOWN
 from bifur.report.diagram import plot
 from bifur.report.energy_figure import pictured_points, save_energy_figure, warm_up
-from bifur.report.style import figure_files, paper_figure
+from bifur.report.saving import figure_files, paper_figure
 from dynamics import write_vtk
 from dynamics.lattices import extruded
 from dynamics.processes import prepared, side_by_side

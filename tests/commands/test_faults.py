@@ -84,4 +84,4 @@ def test_help_loads_no_heavy_library():
         [sys.executable, "-X", "importtime", "-m", "bifur.track", "--help"], capture_output=True, text=True
     )
     assert run.returncode == 0 and "--gamma" in run.stdout
-    assert not any(name in run.stderr for name in ("scipy", "matplotlib", "h5py", "pyfftw", "numba", "networkx"))
+    assert not any(name in run.stderr for name in ("scipy", "matplotlib", "h5py", "pyfftw", "llvmlite", "networkx"))

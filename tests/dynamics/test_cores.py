@@ -81,7 +81,7 @@ print(json.dumps(seen))
 
 def test_the_crossings_need_no_heavy_library():
     code = "import sys, bifur, dynamics; bifur.track_patterns(dynamics.OhtaKawasaki(5)); print(*sys.modules)"
-    assert not {"scipy", "dask", "numba", "matplotlib", "h5py"} & set(python(code).split())
+    assert not {"scipy", "dask", "llvmlite", "matplotlib", "h5py"} & set(python(code).split())
 
 
 def test_pyfftw_can_still_be_imported_whole():
