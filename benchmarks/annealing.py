@@ -1,12 +1,13 @@
-"""How often the fast schedule reaches the lowest branch, at random (m, gamma)."""
+"""How often the blind runs of a cross-check reach the lowest branch, at random (m, gamma)."""
 
 import time
 
 import numpy as np
 
 import bifur
+from bifur.diagrams.cross_checks import DESCENT
 from dynamics import OhtaKawasaki
-from dynamics.anneal import anneal
+from dynamics.anneal import anneal, fast_schedule
 
 GAMMAS, MEANS = 30, 5
 MARGIN = 0.02
@@ -24,7 +25,7 @@ def main() -> None:
         for m in [m for m in candidates if abs(m - edges).min() >= MARGIN][:MEANS]:
             phase = graph.ranges[int(np.searchsorted(edges, m))].phase
             start = time.perf_counter()
-            result = anneal(model, m, seed=len(gaps))
+            result = anneal(model, m, fast_schedule(descent=DESCENT[2]), seed=len(gaps))
             seconds.append(time.perf_counter() - start)
             gaps.append(result.energy - graph.branch(phase).at(m).measures["energy"])
             right.append(result.pattern == phase and abs(gaps[-1]) < 1e-8 and result.converged)

@@ -86,12 +86,17 @@ class _Copy(Generic[Result]):
 
 
 @contextmanager
-def side_by_side(calls: Sequence[Callable[[], Result]]) -> Iterator[Sequence[Callable[[], Result]]]:
-    """Stand-ins for independent calls. While one is waited for, the later ones run on the other cores."""
+def side_by_side(
+    calls: Sequence[Callable[[], Result]], last_here: bool = False
+) -> Iterator[Sequence[Callable[[], Result]]]:
+    """Stand-ins for independent calls. While one is waited for, the later ones run on the other cores.
+
+    With `last_here`, this process makes the last call itself before it waits, which saves a fork.
+    """
     if len(calls) < 2 or not _may_fork():
         yield calls
         return
-    waiting = list(range(len(calls)))
+    waiting = list(range(len(calls) - last_here))
     running: dict[int, _Copy[Result]] = {}
     outcomes: dict[int, list[Result]] = {}
 
@@ -103,6 +108,9 @@ def side_by_side(calls: Sequence[Callable[[], Result]]) -> Iterator[Sequence[Cal
                     running[started] = _Copy(calls[started])
                 except OSError:
                     outcomes[started] = []
+            if last_here and len(calls) - 1 not in outcomes:
+                outcomes[len(calls) - 1] = [calls[-1]()]
+                continue
             ready = select.select([copy.pipe for copy in running.values()], [], [])[0] if running else []
             for ended in [n for n, copy in running.items() if copy.pipe in ready]:
                 outcomes[ended] = running[ended].outcome()

@@ -29,7 +29,7 @@ __all__ = [
 Array = NDArray[np.floating]
 Spectrum = NDArray[np.complexfloating]
 
-CACHED_PLANS = 24
+CACHED_PLANS = 32
 PLANNING_LIMIT = 2.0  # seconds
 WORTH_MEASURING = 2**15  # grid points
 POINTS_PER_THREAD = 2**17  # with fewer, threads gain on an idle machine but lose several times over on a busy one

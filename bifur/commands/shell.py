@@ -1,6 +1,8 @@
 """What all commands share: parsing, errors, exit status and the printing of results."""
 
 import argparse
+import atexit
+import gc
 import json
 import math
 import os
@@ -104,6 +106,7 @@ def whole(text: str) -> int:
 def guarded(call: Callable[[], int]) -> int:
     """The exit status of a command. Whatever a user can cause ends in one line, not in a traceback."""
     try:
+        atexit.register(gc.freeze)  # or Python searches all that was imported for garbage, for a tenth of a second
         with forking_allowed():
             status = call()
         sys.stdout.flush()

@@ -64,7 +64,7 @@ def run(options: argparse.Namespace) -> int:
         return COMPLETE
     with (
         output_folder(options, model_label(model), [STORE_FILE, *VIEW_FILES], STORE_FILE) as folder,
-        views_prepared(folder) as write_views,
+        views_prepared(folder, model, patterns) as write_views,
     ):
         store, settings = folder / STORE_FILE, run_settings(options, fields)
         saved = load(store) if options.resume and store.exists() else None

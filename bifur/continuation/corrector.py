@@ -16,7 +16,8 @@ from dynamics.errors import ConvergenceError, ResolutionError
 __all__ = ["Corrector", "parameter_axis"]
 
 NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
-TANGENT_FORCING = 1e-4
+LOOSEST_FORCING = 0.03
+TANGENT_FORCING = 1e-3
 LEVEL = 1e-2  # of dp/ds, scaled
 MAX_CONTRACTION = 0.7
 MAX_REFINEMENTS = 100
@@ -84,13 +85,18 @@ class Corrector:
         """The solution, and the last linearization if that is as good as one at the solution."""
         scale, tolerance = self.scale(guess), self.settings.tolerance
         normal = unit(normal / scale)
-        x, previous, forcing = guess, np.inf, NEWTON_FORCING
+        x, previous, expected, forcing = guess, np.inf, np.inf, NEWTON_FORCING
         for _ in range(self.settings.max_newton):
             residual = self.residual(x)
             if not residual.any():
                 return x, None
-            jacobian, solve = self.linearize(x, scale, normal)
-            step = solve(-residual, forcing)
+            if forcing == TIGHT_FORCING or previous > self.problem.truncation_error:
+                jacobian, solve = self.linearize(x, scale, normal)
+            # A step that is expected to be little above the tolerance needs few digits.
+            rtol = (
+                forcing if forcing == TIGHT_FORCING else max(forcing, min(0.1 * tolerance / expected, LOOSEST_FORCING))
+            )
+            step = solve(-residual, rtol)
             if normal[-1] ** 2 == 1:
                 step[-1] = 0.0
             self.work.newton_steps += 1
@@ -103,7 +109,9 @@ class Corrector:
             x = x + step
             # What a first, loose Krylov solve has overlooked only shows in a second.
             unproven = previous == np.inf and jacobian.matrix is None
-            expected = length if unproven else length * max(contraction, NEWTON_FORCING)
+            expected = (
+                length if unproven else length * max(contraction, NEWTON_FORCING, rtol * (jacobian.matrix is None))
+            )
             if stalled:
                 forcing = TIGHT_FORCING
             elif expected <= tolerance or contraction > MAX_CONTRACTION:

@@ -25,7 +25,7 @@ __all__ = ["RunProgress", "add_cross_checks", "annealed_seeds"]
 RunProgress = Callable[[float, Run], None]
 
 SEED_BETAS = {2: (0.1, 0.25, 0.45, 0.7, 0.95), 3: (0.1, 0.4, 0.45, 0.7, 0.95, 1.1)}
-DESCENT = 100  # iterations in the box, which here only supplies guesses for a cell
+DESCENT = {1: 60, 2: 60, 3: 300}  # iterations in the box, which here only supplies guesses for a cell
 AGREEMENT = 1e-8
 PAST_THE_EDGE = 0.05  # the uniform state is tested this far into its range, in units of m*, where it is weakest
 
@@ -34,7 +34,7 @@ def _anneal(model: Model, m: float, dim: int, seed: int, progress: RunProgress |
     return anneal(
         model,
         empty_box(model, m, dim),
-        fast_schedule(descent=DESCENT),
+        fast_schedule(descent=DESCENT[dim]),
         seed=seed,
         progress=progress and (lambda run: progress(m, run)),
     )

@@ -1,6 +1,6 @@
 """The mixed branch: from where stripes lose stability to where it meets the spots."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from dynamics.grids import dual_basis
 from dynamics.lattices import Modes
 from dynamics.transforms import Spectrum
 
-__all__ = ["add_mixed_branch"]
+__all__ = ["MixedBranch", "add_mixed_branch", "trace_mixed_branch"]
 
 FIRST_STEP = 0.03
 DEAD_SIDE = 0.02  # the side waves alone fix the shape of the cell, so it is lost long before they vanish
@@ -35,13 +35,24 @@ INVERSION = Operation(((-1, 0), (0, -1)))
 STRIPE, SIDE = (1, 0), (0, 1)
 
 
-def add_mixed_branch(diagram: DiagramContents, progress: Progress | None = None) -> None:
-    """In the plane, add the branch that leaves the stripes where they first fail to a wave of finite length."""
-    layered = [branch for branch in diagram.phases if branch.pattern and branch.pattern.dim == 1]
-    changes = [event for event in layered[0].events if isinstance(event, BlochEvent)] if layered else []
-    if diagram.dim != 2 or not changes or changes[0].long_wave:
-        return
-    stripes, change = layered[0], changes[0]
+@dataclass(frozen=True)
+class MixedBranch:
+    """The branch before it is joined to the others. Its end on the side `near` is towards the stripes."""
+
+    branch: PhaseBranch
+    near: int
+
+
+def _first_change(branch: PhaseBranch) -> BlochEvent | None:
+    """Where stripes first fail, if that is to a wave of finite length."""
+    changes = [event for event in branch.events if isinstance(event, BlochEvent)]
+    return changes[0] if branch.pattern and branch.pattern.dim == 1 and changes and not changes[0].long_wave else None
+
+
+def trace_mixed_branch(stripes: PhaseBranch, progress: Progress | None) -> MixedBranch | None:
+    """The branch that leaves a phase in the plane, if that is one of stripes and fails to a wave of finite length."""
+    if (change := _first_change(stripes)) is None:
+        return None
     problem, origin, kernel = _cell_of_the_mode(stripes, change)
     corrector = Corrector(problem, SETTINGS).on(origin.discretisation)
     direction = unit(np.append(kernel, 0.0) / corrector.scale(origin.x))
@@ -52,8 +63,7 @@ def add_mixed_branch(diagram: DiagramContents, progress: Progress | None = None)
     meets = Condition("spots", lambda u, m: _size(problem, u, SIDE) - _size(problem, u, STRIPE), True)
     # The branch is ordered by growing m at its start.
     rises = start.tangent[-1] > 0
-    near, far = (FIRST, LAST) if rises else (LAST, FIRST)
-    name = unused_name(Phase.MIXED, [branch.name for branch in diagram.branches])
+    near, name = FIRST if rises else LAST, Phase.MIXED
     monitors = monitors_of(problem, [meets])
     traced = trace(corrector, start if rises else start.reversed(), (-1.0, 1.0), monitors, name=name, progress=progress)
     # It meets both patterns with equal energy and slope, and crosses neither.
@@ -61,6 +71,22 @@ def add_mixed_branch(diagram: DiagramContents, progress: Progress | None = None)
     if mixed.stop_reasons[near] == StopReason.FIRST_SHELL_DIES:
         tangent = (1 if rises else -1) * direction * problem.unit
         mixed.append(near, corrector.measured(replace(origin, tangent=tangent)))
+    return MixedBranch(mixed, near)
+
+
+def add_mixed_branch(
+    diagram: DiagramContents, traced: dict[str, MixedBranch | None], progress: Progress | None
+) -> None:
+    """Join the mixed branch to a diagram of the plane. It may be `traced` already, under its stripes."""
+    stripes = next((branch for branch in diagram.phases if _first_change(branch)), None)
+    if diagram.dim != 2 or not stripes or not (change := _first_change(stripes)):
+        return
+    found = traced.get(stripes.name) or trace_mixed_branch(stripes, progress)
+    assert found is not None
+    mixed, near, far = found.branch, found.near, LAST if found.near == FIRST else FIRST
+    mixed.name = unused_name(Phase.MIXED, [branch.name for branch in diagram.branches])
+    mixed.events = [replace(event, branch=mixed.name) for event in mixed.events]
+    if mixed.stop_reasons[near] == StopReason.FIRST_SHELL_DIES:
         _join(diagram, mixed, near, stripes.points[change.index])
     if mixed.stop_reasons[far] == StopReason.EVENT and (joint := _change_at(diagram, mixed.points[far].parameter)):
         mixed.events = [event for event in mixed.events if event.kind != EventKind.USER]

@@ -103,7 +103,7 @@ class CrossCheck:
     branch, branch_energy : str, float
     verdict : Verdict
     seed : int
-        With `fast_schedule(descent=100)`, it repeats the run.
+        It repeats the run, which in the plane has the schedule `fast_schedule(descent=60)`.
     points : (Point,)
         That of the branch at m.
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from functools import cache, partial
 from typing import cast
@@ -14,7 +14,7 @@ from bifur.continuation.corrector import Corrector
 from bifur.continuation.driver import Progress, grow, monitors_of
 from bifur.diagrams.comparison import compare
 from bifur.diagrams.field_branches import BOUNDS, FieldStart, add_start, checksum, folds_of, start_of
-from bifur.diagrams.mixed_branch import add_mixed_branch
+from bifur.diagrams.mixed_branch import MixedBranch, add_mixed_branch, trace_mixed_branch
 from bifur.diagrams.phase_diagram import Checkpoint, PhaseDiagram
 from bifur.diagrams.records import PhaseRange
 from bifur.diagrams.tasks import Tasks, task_for
@@ -26,6 +26,7 @@ from bifur.patterns.seeding import follow_pattern
 from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.cells.energy import TAIL_TOLERANCE
+from dynamics.processes import side_by_side
 from dynamics.resolution import needed_wavenumber
 from dynamics.threads import one_blas_thread
 
@@ -102,7 +103,7 @@ def track_patterns(
         diagram.ranges[:] = [PhaseRange(Phase.UNIFORM, *BOUNDS)]
         return diagram
     tasks = diagram.tasks(checkpoint)
-    _follow_all(diagram, tasks, chosen, fields, progress)
+    traced = _follow_all(diagram, tasks, chosen, fields, progress)
     if new := [branch for branch in diagram.phases if branch.compared and _comparing(branch) not in tasks.done]:
         tasks.perform("all crossings", partial(compare, diagram, new), *map(_comparing, new))
     if diagram.has_stability:
@@ -110,7 +111,7 @@ def track_patterns(
             if branch.pattern and branch.compared:
                 work = partial(_follow_while_stable, diagram, branch, progress)
                 tasks.perform(f"{branch.name} at m < 0", work, task_for("extending", branch.name))
-        tasks.perform("the mixed branch", partial(add_mixed_branch, diagram, progress))
+        tasks.perform("the mixed branch", partial(add_mixed_branch, diagram, traced, progress))
     return diagram
 
 
@@ -163,30 +164,46 @@ def _check_resumable(diagram: PhaseDiagram, patterns: list[Pattern], stability: 
 
 def _follow_all(
     diagram: PhaseDiagram, tasks: Tasks, patterns: list[Pattern], fields: Sequence[Field], progress: Progress | None
-) -> None:
-    model = known_model(diagram.model)
+) -> dict[str, MixedBranch | None]:
+    """Add the branches of patterns and fields. Returns the mixed branches that were traced on the way."""
     # Fields come first, so that one that cannot be used is refused at once.
     starts = [cache(partial(start_of, diagram, field)) for field in fields]
     for start in starts:
         with suppress(ConvergenceError):
             start()
 
-    def follow(pattern: Pattern) -> None:
-        if all(branch.name != pattern.name for branch in diagram.branches):  # a field may have led to it
-            m, stability, events = SEED_BETA * model.critical_mean, diagram.has_stability, [folds_of(pattern)]
-            diagram.add(
-                follow_pattern(
-                    model, pattern, m, BOUNDS, stability=stability, dim=diagram.dim, events=events, progress=progress
-                )
-            )
+    traced: dict[str, MixedBranch | None] = {}
+
+    def take(follow: Callable[[], tuple[PhaseBranch, MixedBranch | None]]) -> None:
+        branch, mixed = follow()
+        traced[branch.name] = mixed
+        diagram.add(branch)
 
     def add(start: Callable[[], FieldStart]) -> None:
         add_start(diagram, start(), progress)
 
-    for pattern in patterns:
-        tasks.perform(pattern.name, partial(follow, pattern), task_for("following", pattern.name))
+    known = {branch.name for branch in diagram.branches}  # a field may have led to one
+    waiting = [p for p in patterns if p.name not in known and task_for("following", p.name) not in tasks.done]
+    calls = [partial(_follow, diagram, pattern, progress) for pattern in waiting]
+    # Without stability, a branch costs less than the crossings would lose by not finding its bases in the caches.
+    with side_by_side(calls) if diagram.has_stability else nullcontext(calls) as follows:
+        for pattern, follow in zip(waiting, follows, strict=True):
+            tasks.perform(pattern.name, partial(take, follow), task_for("following", pattern.name))
     for number, (field, start) in enumerate(zip(fields, starts, strict=True), 1):
         tasks.perform(f"starting field {number}", partial(add, start), f"the field of checksum {checksum(field)}")
+    return traced
+
+
+def _follow(
+    diagram: PhaseDiagram, pattern: Pattern, progress: Progress | None
+) -> tuple[PhaseBranch, MixedBranch | None]:
+    """The branch of a pattern, and the mixed branch that leaves it, which need not wait for the other patterns."""
+    model, stability, dim = known_model(diagram.model), diagram.has_stability, diagram.dim
+    m, events = SEED_BETA * model.critical_mean, [folds_of(pattern)]
+    branch = follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, events=events, progress=progress)
+    with suppress(ConvergenceError):  # it fails again in its own task
+        return branch, trace_mixed_branch(branch, progress) if dim == 2 else None
+    return branch, None
 
 
 def _follow_while_stable(diagram: PhaseDiagram, branch: PhaseBranch, progress: Progress | None) -> None:

@@ -39,34 +39,37 @@ def lobpcg(
     An infinite level asks for the lowest to the tolerance.
     """
     size, count = start.shape
-    # Rows hold the block, its last moves and the new directions; the second half of each row holds its image.
-    space = np.empty((3 * count, 2 * size), dtype=start.dtype)
-    space[:count, :size] = np.linalg.qr(start)[0].T
-    space[:count, size:] = product(space[:count, :size].T).T
-    used = count
+    # Rows hold the block, its last moves and the new directions. Each iteration writes into the spare buffers.
+    (vectors, images), spare = np.empty((2, 2, 3 * count, size), dtype=start.dtype)
+    vectors[:count] = np.linalg.qr(start)[0].T
+    images[:count] = product(vectors[:count].T).T
+    used, inverse = count, 1 / diagonal
     for iteration in range(max_iterations + 1):
-        values, weights = _rayleigh_ritz(space[:used], count)
-        block = weights @ space[:used]
-        residuals = block[:, size:] - values[:, None] * block[:, :size]
+        values, weights = _rayleigh_ritz(vectors[:used], images[:used], count)
+        moves = weights.copy()
+        moves[:, :count] = 0.0
+        weights = np.concatenate([weights, moves]) if iteration else weights
+        kept = len(weights)
+        np.dot(weights, vectors[:used], out=spare[0][:kept])
+        np.dot(weights, images[:used], out=spare[1][:kept])
+        (vectors, images), spare = spare, (vectors, images)
+        block = vectors[:count]
+        residuals = images[:count] - values[:, None] * block
         allowed = tolerance if level is None else allowed_residuals(values, tolerance, level)
         active = np.vecdot(residuals, residuals).real > allowed**2
         if not active.any() or iteration == max_iterations:
             break
-        moves = weights[active, count:] @ space[count:used] if iteration else space[:0]
-        directions = residuals[active] / diagonal
-        directions -= (directions @ block[:, :size].conj().T) @ block[:, :size]
-        kept = count + len(moves)
+        directions = (residuals if active.all() else residuals[active]) * inverse
         used = kept + len(directions)
-        space[:count], space[count:kept] = block, moves
-        space[kept:used, :size], space[kept:used, size:] = directions, product(directions.T).T
-    return values, block[:, :size].T
+        np.subtract(directions, directions.dot(block.conj().T).dot(block), out=vectors[kept:used])
+        images[kept:used] = product(vectors[kept:used].T).T
+    return values, block.T
 
 
-def _rayleigh_ritz(space: ComplexArray, count: int) -> tuple[Array, ComplexArray]:
+def _rayleigh_ritz(vectors: ComplexArray, images: ComplexArray, count: int) -> tuple[Array, ComplexArray]:
     """The lowest Ritz values, and for each a row of weights."""
-    size = space.shape[1] // 2
-    products = space[:, :size].conj() @ space.reshape(-1, size).T
-    gram, projected = products[:, ::2], products[:, 1::2]
+    adjoint = vectors.conj()
+    gram, projected = adjoint.dot(vectors.T), adjoint.dot(images.T)
     scale = 1 / np.sqrt(gram.diagonal().real + np.finfo(float).tiny)
     spread, axes = np.linalg.eigh(scale[:, None] * gram * scale)
     sound = spread > DEPENDENT

@@ -160,8 +160,11 @@ class Zone:
     def _descended(self, q: Array, operator: BlochOperator) -> Margin:
         return self._weighted(self.descend(operator, operator.lowest(q), weighted=True))
 
-    def margin(self, enough: float = -np.inf, suspect: Margin | None = None) -> Margin:
-        """The least weighted eigenvalue. It tries a `suspect` first, and ends at any value below `enough`."""
+    def margin(self, enough: float = -np.inf, suspect: Margin | None = None, doubt: float = 0.0) -> Margin:
+        """The least weighted eigenvalue. It tries a `suspect` first, and ends at any value below `enough`.
+
+        It also ends if the centre is within `doubt` of zero, where the pattern cannot be called stable anyway.
+        """
         clear = CLEAR * self.unit
         if suspect and not suspect.is_central and norm(self.folded(suspect.wavevector)) > LONGEST * self.shortest:
             q = self.folded(suspect.wavevector)
@@ -171,7 +174,7 @@ class Zone:
             if (again := Margin(float(value / self._weight(q)), q)).value < enough:
                 return again
         best = self.centre()
-        if best.value < enough:
+        if best.value < enough or abs(best.value) < doubt:
             return best
         # Samples only show where to look, so they need few digits next to the margin that is known.
         rough = self.operator(SCREENING * max(abs(best.value) / self.unit, 1e-9))

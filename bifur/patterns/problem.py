@@ -1,5 +1,6 @@
 """Steady states of one cell as a continuation problem in the mean m."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,7 @@ PRECISE = replace(SETTINGS, tolerance=1e-11)
 DEAD_AMPLITUDE = 1e-3
 #: The period has diverged below this wavenumber, in units of the critical one.
 LEAST_WAVENUMBER = {1: 0.28, 2: 0.28, 3: 0.45}
+OVERSHOOT = 0.01  # in log k
 #: It has also diverged once |dm/d log k| is below this. A little further, rounding would show as folds.
 STALLED_SLOPE = 2e-8
 
@@ -97,6 +99,7 @@ class PatternProblem(CellProblem):
     ) -> None:
         super().__init__(cell)
         self.pattern, self._dead = pattern, dead_amplitude * self.unit
+        self._least_wavenumber = LEAST_WAVENUMBER[pattern.dim] * cell.model.critical_wavenumber
         self._stability_dim, self._until_unstable = stability_dim, until_unstable
 
     def stability_search(self) -> BlochStability | None:
@@ -123,7 +126,12 @@ class PatternProblem(CellProblem):
         # The equations are singular where the first shell vanishes, so the branch may not step over that.
         amplitude = self.first_shell(point.u)
         rate = (amplitude - self.first_shell(point.u + 1e-6 * point.tangent[:-1])) / 1e-6
-        return 0.7 * amplitude / rate if rate > 0 else np.inf
+        limit = 0.7 * amplitude / rate if rate > 0 else np.inf
+        if self.cell.free and point.tangent[0] < 0:
+            # The largest cells cost the most, so the last step goes no further than it must.
+            left = math.log(point.measures["wavenumber"] / self._least_wavenumber)
+            limit = min(limit, (max(left, 0.0) + OVERSHOOT) / -point.tangent[0])
+        return limit
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
         amplitude = self.first_shell(point.u)
@@ -131,9 +139,7 @@ class PatternProblem(CellProblem):
             alone = np.linalg.norm(self.cell.split(point.u)[2]) < 2 * amplitude
             return StopReason.UNIFORM_STATE if alone else StopReason.FIRST_SHELL_DIES
         if self.cell.free and point.tangent[0] < 0:
-            far = (
-                point.measures["wavenumber"] < LEAST_WAVENUMBER[self.pattern.dim] * self.cell.model.critical_wavenumber
-            )
+            far = point.measures["wavenumber"] < self._least_wavenumber
             if far or all(abs(p.tangent[-1]) < -STALLED_SLOPE * p.tangent[0] for p in (previous, point)):
                 return StopReason.PERIOD_DIVERGES
         return None

@@ -122,7 +122,7 @@ class BlochStability(StabilitySearch):
     def __init__(self, cell: Cell, pattern: Pattern, dim: int, terminal: bool = False) -> None:
         self._cell, self._pattern, self._dim = cell, pattern, dim
         self._unit = cell.model.amplitude_unit**2
-        self._latest_change = np.nan
+        self._latest_change, self._locating = np.nan, False
         self._zones: deque[tuple[Array, Zone]] = deque(maxlen=2)
         self._failing: Margin | None = None
         self.stop = StopReason.UNSTABLE if terminal else None
@@ -140,13 +140,22 @@ class BlochStability(StabilitySearch):
         return _Weakest(np.array([-margin.value]), growth, noise=UNCERTAIN, margin=margin)
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
-        margin = self._zone(point).margin(enough=-UNCERTAIN * self._unit, suspect=self._failing)
-        self._failing = margin if margin.value < -UNCERTAIN * self._unit else None
+        noise = UNCERTAIN * self._unit
+        # At a change that is being located, a centre near zero is expected, and all else must still be searched.
+        margin = self._zone(point).margin(-noise, self._failing, doubt=0.0 if self._locating else noise)
+        self._failing = margin if margin.value < -noise else None
         return self._as_spectrum(margin)
 
     def spectrum_like(self, problem: Problem, point: Point, leader: Spectrum) -> Spectrum:
         assert isinstance(leader, _Weakest)
+        self._locating = True
         return self._as_spectrum(self._zone(point).like(leader.margin))
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        try:
+            return super().scan(segment)
+        finally:
+            self._locating = False
 
     def is_certain(self, spectrum: Spectrum) -> bool:
         return not spectrum.neutral

@@ -66,7 +66,7 @@ def paper_figure(stem: Path, height: float, width: float = PAGE_WIDTH) -> Iterat
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)  # with any engine, even "none", each save would draw twice
-        with side_by_side([partial(rendered, figure, suffix) for suffix in FORMATS]) as renderings:
+        with side_by_side([partial(rendered, figure, suffix) for suffix in FORMATS], last_here=True) as renderings:
             for name, render in zip(figure_files(stem.name), renderings, strict=True):
                 with atomic_path(stem.with_name(name)) as scratch:
                     scratch.write_bytes(render())

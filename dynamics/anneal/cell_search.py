@@ -1,6 +1,7 @@
 """Stages that look for the lowest unit cell."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -24,10 +25,22 @@ SPACE_FACTOR = 3
 NEAR_ONSET = 0.2  # in m*
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
+SAME_EXCESS, SAME_VOLUME = 2e-5, 1e-2
 FINAL_TOLERANCE = 1e-9
 POLISH = 200
 OVERSAMPLING = 1.4
 FINAL_TAIL = 3e-6
+
+
+def _is_known(notes: dict[str, float], trial: int, excess: float, volume: float) -> bool:
+    """Whether an earlier trial that was finished passed the same rough minimum. This one's is noted."""
+    notes[f"excess {trial}"], notes[f"volume {trial}"] = excess, volume
+    return any(
+        math.isclose(notes.get(f"excess {earlier}", math.nan), excess, rel_tol=SAME_EXCESS)
+        and math.isclose(notes[f"volume {earlier}"], volume, rel_tol=SAME_VOLUME)
+        for earlier in range(trial)
+        if f"finished {earlier}" in notes
+    )
 
 
 @dataclass(frozen=True)
@@ -87,9 +100,11 @@ class SearchCells:
         while (trial := int(run.notes.get("trial", 0))) < len(makers):
             best = model.excess_energy(run.cell)
             if guess := makers[trial]():
-                # A guess that does not settle is only one of many.
+                # A guess that does not settle, or repeats another, is only one of many.
                 with suppress(ConvergenceError):
-                    found = relax_cell(model, guess, SCREENING_TOLERANCE, SCREENING_TAIL, HOPELESS * best)
+                    known = partial(_is_known, run.notes, trial)
+                    found = relax_cell(model, guess, SCREENING_TOLERANCE, SCREENING_TAIL, HOPELESS * best, known)
+                    run.notes[f"finished {trial}"] = 1
                     if not is_flat(model, found) and model.excess_energy(found) < best:
                         run.cell = found
             run.notes["trial"] = trial + 1

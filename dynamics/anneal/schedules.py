@@ -32,7 +32,7 @@ def fast_schedule(amplitude: float = 1.5, descent: int = 300) -> list[Stage]:
     amplitude : float, optional
         The root mean square of the random data, in units of m*.
     descent : int, optional
-        The iterations in the box. The search of cells needs only 100; the rest lower the box itself.
+        The iterations in the box. The search of cells needs only 60; the rest lower the box itself.
 
     Returns
     -------

@@ -187,7 +187,11 @@ class FourierBasis:
         starts = np.array(np.unravel_index(places, self.shape)).T / self.shape
         starts[:, 0] *= -1 if self._even else 1
         spectrum = np.zeros(self._box, dtype=complex)
-        np.add.at(spectrum.ravel(), self._box_places, self._weighted * coefficients[self._owner])
+        terms = self._weighted * coefficients.take(self._owner)
+        if self._even:
+            spectrum.ravel()[self._box_places] = terms
+        else:  # a cosine and a sine may share a mode
+            np.add.at(spectrum.ravel(), self._box_places, terms)
         return extremes(spectrum, starts)
 
     @cached_property

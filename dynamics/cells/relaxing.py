@@ -1,5 +1,7 @@
 """Relaxing any periodic field together with its cell, with no symmetry assumed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dynamics.cells.descent import descend_once, distance_to_steady
@@ -16,8 +18,13 @@ from dynamics.transforms import Array
 __all__ = ["is_flat", "relax_cell"]
 
 MAX_PASSES = 25
+ROUGH = 1e-3
 MAX_GROWTH = 5  # of the cell's longest period
 FLAT = 1e-3  # a field whose deviation is below this, in units of m*, is on its way to the uniform state
+
+
+class KnownMinimumError(ConvergenceError):
+    """A descent was given up, because another has ended at the same place."""
 
 
 def is_flat(model: Model, field: Field) -> bool:
@@ -26,12 +33,18 @@ def is_flat(model: Model, field: Field) -> bool:
 
 
 def relax_cell(
-    model: Model, field: Field, tolerance: float, tail_tolerance: float = TAIL_TOLERANCE, ceiling: float = np.inf
+    model: Model,
+    field: Field,
+    tolerance: float,
+    tail_tolerance: float = TAIL_TOLERANCE,
+    ceiling: float = np.inf,
+    is_known: Callable[[float, float], bool] | None = None,
 ) -> Field:
     """The resolved minimum below a field, on its primitive cell and an alias-free grid.
 
     `tolerance` bounds `distance_to_steady`. The cell is chosen anew after each pass, since descent can skew
     it or leave several periods in it. Descent gives up when a pass ends flat, or above the excess `ceiling`.
+    It raises `KnownMinimumError` if a rough pass ends at an excess and a volume of the cell that `is_known`.
     """
     m, cutoff = field.mean, needed_wavenumber(model)
     least = min(model.critical_wavenumber, np.linalg.norm(dual_basis(field.cell), axis=1).min()) / MAX_GROWTH
@@ -44,7 +57,12 @@ def relax_cell(
         space = FourierSpace(reciprocal / wavenumber)
         cell = Cell(model, space, tail_tolerance=tail_tolerance)
         state = cell.state(space.project(field, cell.size(cutoff / wavenumber) - cell.free), wavenumber)
-        state = _resolve_shape(cell, descend_once(cell, state, m, max(tolerance, 1e-3), 60), m, tolerance, ceiling)
+        state = descend_once(cell, state, m, max(tolerance, ROUGH), 60)
+        if is_known and distance_to_steady(cell, rough := cell.at(state, m)) < 3 * ROUGH:
+            volume = abs(np.linalg.det(space.lattice(*cell.split(state)[:2])))
+            if is_known(rough.excess, float(volume)):
+                raise KnownMinimumError("the descent leads to a minimum that is known")
+        state = _resolve_shape(cell, state, m, tolerance, ceiling)
         energy = cell.at(state, m)
         field = space.field(m, *cell.split(state))
         if is_flat(model, field) or energy.excess > ceiling:
