@@ -1,12 +1,16 @@
 """Steps and Krylov iterations when the grid doubles."""
 
+from unittest.mock import patch
+
 import bifur
 from benchmarks.timing import best_of
 from dynamics import OhtaKawasaki
+from dynamics.cells import hessian
 
 CASES = ((5, "stripes", 0.49, 24), (5, "spots", 0.59, 24), (20, "stripes", 0.7, 68), (20, "spots", 0.7, 48))
 
 
+@patch.object(hessian, "LARGEST_ASSEMBLED", 0)  # matrix-free at every size
 def main() -> None:
     """Follow each branch at two fixed resolutions."""
     for gamma, pattern, upper, harmonics in CASES:

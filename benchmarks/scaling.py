@@ -3,10 +3,12 @@
 import math
 import multiprocessing
 import tracemalloc
+from unittest.mock import patch
 
 import bifur
 from benchmarks.timing import best_of
 from dynamics import OhtaKawasaki
+from dynamics.cells import hessian
 
 
 def measure(harmonics: int) -> tuple[float, ...]:
@@ -23,6 +25,7 @@ def measure(harmonics: int) -> tuple[float, ...]:
     return size, best_of(follow, 2)[0], size * math.log(50 * size), memory  # 50 grid points to an unknown
 
 
+@patch.object(hessian, "LARGEST_ASSEMBLED", 0)  # matrix-free at every size
 def main() -> None:
     """Each size gets a new process, so that it finds no basis already built."""
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:

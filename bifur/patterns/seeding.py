@@ -24,6 +24,7 @@ __all__ = ["follow_pattern", "follow_state"]
 
 #: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
 SAFE_BETA = 0.6
+SEED_TOLERANCE = 1e-4  # Newton's method does the rest
 
 
 @one_blas_thread
@@ -131,7 +132,7 @@ def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Set
     cell = problem.cell
     reach = SAFE_BETA * _onset(cell)
     seed_m = float(np.clip(m, -reach, reach))
-    state = descend(cell, _theory_guess(cell, pattern, seed_m), seed_m)
+    state = descend(cell, _theory_guess(cell, pattern, seed_m), seed_m, SEED_TOLERANCE)
     if problem.first_shell(state) < 10 * DEAD_AMPLITUDE * problem.unit:
         raise ConvergenceError(
             f"no {pattern.name} found at m = {seed_m:.6g}: the guess decays; "

@@ -22,7 +22,7 @@ MAX_GRID_POINTS = {1: 2**21, 2: 2**21, 3: 2**23}
 CACHED_BASES = 32
 CACHED_MODES = 300_000  # in all bases together, at about 50 bytes each
 HIGH_SYMMETRY = {1: 2, 2: 8, 3: 16}  # operations
-LARGEST_TABLE = 200  # functions; above that, transforms are quicker
+LARGEST_TABLE = 150  # functions; above that, transforms are quicker
 
 
 class FourierSpace:
