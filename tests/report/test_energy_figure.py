@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import bifur
-from bifur.report import energy_figure, isosurface, paper_figure, save_energy_figure, style
+from bifur.report import energy_figure, isosurface, paper_figure, save_energy_figure, saving, style
 from bifur.report.pictures import sample_cube
 from dynamics import Field, OhtaKawasaki, PhaseFieldCrystal
 
@@ -39,7 +39,7 @@ def drawn(tmp_path, monkeypatch):
                 boxes[text] = text.get_window_extent(renderer)
 
         monkeypatch.setattr(Text, "draw", record)
-        monkeypatch.setattr(style, "FORMATS", ("png",))
+        monkeypatch.setattr(saving, "FORMATS", ("png",))
         save_energy_figure(diagram, tmp_path / "figure")
         return next(iter(boxes)).figure, boxes
 
