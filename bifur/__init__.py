@@ -15,9 +15,9 @@ from bifur.diagrams.files import export_csv, load
 from bifur.diagrams.phase_diagram import PhaseDiagram, cross_check, follow_boundary
 from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Verdict
 from bifur.diagrams.tracking import track_patterns
-from bifur.equations.equation import ShapeError
 from bifur.equations.steady_states import StartError, deflate, follow
 from bifur.equations.two_parameters import follow_crossing, follow_event
+from bifur.equations.user_function import ShapeError
 from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.exploring import explore, extend
 from bifur.graph.export import export_graphml
@@ -31,6 +31,7 @@ from bifur.patterns.queries import bloch_mode, pattern_at, pattern_field, patter
 from bifur.patterns.seeding import follow_pattern
 from bifur.patterns.stability import BlochEvent, Stability
 from bifur.report.diagram import plot
+from bifur.systems.system import System
 from bifur.version import __version__
 from dynamics.cells import Operation
 from dynamics.errors import BifurError, ConvergenceError, InputError, ResolutionError
@@ -69,6 +70,7 @@ __all__ = [
     "Stop",
     "StopReason",
     "StoreError",
+    "System",
     "Verdict",
     "__version__",
     "annealed_seeds",

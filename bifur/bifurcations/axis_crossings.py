@@ -6,19 +6,21 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.continuation.segment import Segment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.roots import find_root
-from bifur.linalg.vectors import Array
+from bifur.linalg.vectors import Array, ComplexArray
 
-__all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matched_growth"]
+__all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matched_modes", "passing_zero"]
 
 MAX_DEPTH = 12
 MAX_LEADERS = 4
 SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
 STEEPEST = 1e-4
 POOR_MATCH = 1.0
+NEARBY = 1e-4  # in s
 MATCHED = 60  # modes nearest to the axis
 
 #: The spectrum at a position s of a segment.
@@ -34,18 +36,35 @@ class AxisCrossing:
     rate: float
 
 
-def matched_growth(before: Spectrum, after: Spectrum) -> tuple[Array, Array]:
-    """The growth of the same modes in two spectra, paired mostly by their vectors. Without those, none are."""
-    if before.vectors is None or after.vectors is None:
-        return np.empty(0), np.empty(0)
+def matched_modes(before: Spectrum, after: Spectrum, units: Array | None) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The indices of the same modes in two spectra, paired mostly by their vectors. Without those, none are."""
+    if before.vectors is None or after.vectors is None or not (len(before.values) and len(after.values)):
+        return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     from scipy.optimize import linear_sum_assignment
 
-    i, j = (np.argsort(abs(spectrum.growth))[:MATCHED] for spectrum in (before, after))
+    def directions(vectors: ComplexArray) -> ComplexArray:
+        if units is None:
+            return vectors
+        vectors = vectors / units[:, None]
+        return vectors / np.sqrt((abs(vectors) ** 2).sum(axis=0))
+
+    i, j = (abs(spectrum.growth).argsort()[:MATCHED] for spectrum in (before, after))
     a, b = before.values[i, None], after.values[j]
-    cost = 1 - abs(before.vectors[:, i].conj().T @ after.vectors[:, j]) + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
+    overlap = abs(directions(before.vectors[:, i]).conj().T @ directions(after.vectors[:, j]))
+    cost = 1 - overlap + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
     rows, columns = linear_sum_assignment(cost)
     good = cost[rows, columns] < POOR_MATCH
-    return before.growth[i[rows[good]]], after.growth[j[columns[good]]]
+    return i[rows[good]], j[columns[good]]
+
+
+def passing_zero(at: SpectrumAt, s: float, spectrum: Spectrum, small: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Of the modes whose growth is `small` at s, those that are not merely slow. A slow one is the same nearby."""
+    if np.count_nonzero(small & (spectrum.values.imag >= 0)) < 2:
+        return small
+    growth = spectrum.growth[:, None]
+    stays = [(abs(at(s + side).growth - growth) < abs(growth) / 2).any(axis=1) for side in (-NEARBY, NEARBY)]
+    passing = small & ~(stays[0] & stays[1] & (abs(spectrum.growth) > spectrum.noise))
+    return passing if passing.any() else small
 
 
 def _kth_growth(spectrum: Spectrum, k: int) -> float:
@@ -60,13 +79,21 @@ class CrossingSearch:
     """
 
     def __init__(
-        self, segment: Segment, at: SpectrumAt, like: Callable[[Spectrum, float], Spectrum | None], tolerance: float
+        self,
+        segment: Segment,
+        at: SpectrumAt,
+        like: Callable[[Spectrum, float], Spectrum | None],
+        tolerance: float,
+        units: Array | None,
     ) -> None:
-        self._length, self._at, self._like, self._tolerance = segment.length, at, like, tolerance
+        self._length, self._at, self._like, self._tolerance, self._units = segment.length, at, like, tolerance, units
+        #: Where the count changes with no mode neutral.
+        self.jumps: list[float] = []
 
     def between(self, a: float, b: float, depth: int = 0) -> list[AxisCrossing]:
         """The crossings from s = a to s = b."""
-        before, after = matched_growth(self._at(a), self._at(b))
+        i, j = matched_modes(self._at(a), self._at(b), self._units)
+        before, after = self._at(a).growth[i], self._at(b).growth[j]
         crossed = (before > 0) != (after > 0)
         places = a + (b - a) * before[crossed] / (before[crossed] - after[crossed])
         rates = (after - before)[crossed] / ((b - a) * self._length)
@@ -101,7 +128,10 @@ class CrossingSearch:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
                 # Near a pole the rate at the zero is far above its average.
                 steep = STEEPEST * max(abs(growth(growing)), abs(growth(decaying)))
-                return self._neutral(s, followed(s), rate, least=abs(growth(s)) if abs(growth(s)) < steep else 0.0)
+                crossing = self._neutral(s, followed(s), rate, least=abs(growth(s)) if abs(growth(s)) < steep else 0.0)
+                if crossing is None:
+                    self.jumps.append(s)
+                return crossing
             growing = s
         raise UnknownStabilityError("the change of stability could not be located")
 
@@ -111,4 +141,6 @@ class CrossingSearch:
     def _neutral(self, s: float, spectrum: Spectrum, rate: float, least: float = 0.0) -> AxisCrossing | None:
         """None where a count changed by a jump, as when an eigenvalue passes through infinity."""
         near = abs(spectrum.growth) <= max(rate * max(SAME_PLACE, 10 * self._tolerance), spectrum.noise, least)
+        if spectrum.vectors is not None:
+            near = passing_zero(self._at, s, spectrum, near)
         return AxisCrossing(s, spectrum.select(near), rate) if near.any() else None

@@ -10,9 +10,9 @@ from bifur.continuation.points import Point
 from bifur.linalg.vectors import Array, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["point_across", "points_around", "transverse_directions"]
+__all__ = ["points_around"]
 
-RADIUS = 0.01
+RADII = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 MAX_ITERATIONS = 30
 HELD_STEPS = 2
 SAME_HEADING = 0.01
@@ -62,7 +62,7 @@ def point_across(
     return None
 
 
-def points_around(corrector: Corrector, point: Point, kernel: Array, bounds: tuple[float, float]) -> Iterator[Point]:
+def points_around(corrector: Corrector, point: Point, kernel: Array) -> Iterator[Point]:
     """Points just off a branch point, facing away from it. Many may lie on the same branch.
 
     In a kernel of several dimensions the directions of branches are not known, so many are tried.
@@ -72,9 +72,9 @@ def points_around(corrector: Corrector, point: Point, kernel: Array, bounds: tup
     mixes = np.array([[1.0], [-1.0]]) if len(basis) == 1 else np.random.default_rng(0).normal(size=(count, len(basis)))
     seen: list[Array] = []
     for mix in mixes:
-        for radius in (RADIUS, RADIUS / 10):
+        for radius in RADII if len(basis) == 1 else RADII[:2]:
             x = point_across(corrector, point, unit(mix @ basis), radius, basis)
-            if x is not None and bounds[0] <= x[-1] <= bounds[1]:
+            if x is not None:
                 heading = unit((x - point.x) / corrector.scale(point.x))
                 if all(np.linalg.norm(heading - other) > SAME_HEADING for other in seen):
                     seen.append(heading)

@@ -1,29 +1,57 @@
 """The stability of steady states, which tells folds, branch points and Hopf points apart."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bifur.bifurcations.axis_crossings import SAME_PLACE, AxisCrossing, SpectrumAt
+from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt, passing_zero
 from bifur.bifurcations.normal_forms import classified_branch_point, classified_hopf_point
 from bifur.bifurcations.stability import StabilitySearch
+from bifur.continuation.corners import Corner
+from bifur.continuation.corrector import NEWTON_FORCING, Corrector
 from bifur.continuation.events import Event, EventKind
-from bifur.continuation.monitors import Finding, Folds, StepTooLongError
+from bifur.continuation.monitors import Finding, Folds, StepTooLongError, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
 from bifur.linalg.eigenvalues import EigenSolver, Spectrum
-from bifur.linalg.vectors import Array, ComplexArray, generic_direction, unit
+from bifur.linalg.jacobian import dense_form, is_symmetric
+from bifur.linalg.vectors import Array, ComplexArray, norm, unit
+from dynamics.errors import ConvergenceError
 
-__all__ = ["EquilibriumStability"]
+__all__ = ["EquilibriumStability", "JacobianModes", "is_real"]
 
-TURNING = 1e-5  # dp/ds, scaled, at a zero eigenvalue that belongs to a turn of the branch
-GAP = 1e-8  # a branch point whose residual is that of an offset this large is an imperfect one
+LEVEL = 1e-5  # dp/ds at a zero eigenvalue that belongs to a turn, as a share of that at the ends of the step
+GAP = 1e-8  # a branch point that is this far from a solution is an imperfect one
+VANISHING = 1e-2  # of an eigenvalue at a turn, as a share of that to either side
+ILL_CONDITIONED = 1e4
 
 
-class EquilibriumStability(StabilitySearch):
+class JacobianModes(StabilitySearch):
+    """Modes that are the eigenvalues of a Jacobian."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        self._solver = EigenSolver(settings.eigenvalues, settings)
+
+    def spectrum(self, problem: Problem, point: Point) -> Spectrum:
+        u, p = point.u, point.parameter
+        return self._solver(problem.jacobian(u, p), problem.scale(u, p)[:-1], problem.residual_precision)
+
+    def exponents(self, spectrum: Spectrum) -> ComplexArray:
+        return spectrum.values
+
+    def vector_units(self, segment: Segment) -> Array:
+        return segment.scale[:-1]
+
+    def is_regular(self, crossing: AxisCrossing) -> bool:
+        return not is_real(crossing).any()
+
+
+class EquilibriumStability(JacobianModes):
     """The stability of a steady state of M du/dt = F, with its folds, branch points and Hopf points.
 
     Parameters
@@ -46,35 +74,77 @@ class EquilibriumStability(StabilitySearch):
     """
 
     finds_folds = True
+    _folds = Folds()
 
-    def __init__(self, settings: Settings | None = None) -> None:
-        settings = settings or Settings()
-        self._solver, self._folds = EigenSolver(settings.eigenvalues, settings), Folds()
-
-    def spectrum(self, problem: Problem, point: Point) -> Spectrum:
-        return self._solver(problem.jacobian(point.u, point.parameter))
+    def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
+        """To first order they follow from the change of the Jacobian, given left eigenvectors too."""
+        problem, vectors = segment.corrector.problem, _vectors(spectrum)
+        jacobian = problem.jacobian(nearby.u, nearby.parameter)
+        if jacobian.mass is None and vectors.shape[0] == vectors.shape[1]:
+            with suppress(np.linalg.LinAlgError):
+                left = np.linalg.inv(vectors)
+                if (abs(left) * abs(vectors).T).max() < ILL_CONDITIONED:
+                    return (left * (dense_form(jacobian) @ vectors).T).sum(axis=1) - spectrum.values
+        elif jacobian.mass is None and not vectors.imag.any() and is_symmetric(jacobian):
+            before = problem.jacobian(here.u, here.parameter)
+            return np.array([v @ (jacobian.product(v) - before.product(v)) for v in vectors.real.T])
+        return super().exponent_changes(segment, here, nearby, spectrum)
 
     def singular_places(self, segment: Segment) -> list[float]:
         return [segment.turning_point()] if self._folds.turns(segment) else []
 
-    def is_regular(self, crossing: AxisCrossing) -> bool:
-        return not _real(crossing).any()
-
     def findings_without_spectrum(self, segment: Segment) -> list[Finding]:
-        return self._folds.scan(segment)
+        doubt = "the eigenvalues could not be computed, so only folds were sought"
+        return [*self._folds.scan(segment), Finding(0.0, segment.origin, doubt=doubt)]
+
+    def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
+        """Eigenvalues jump there. One that jumps across the axis makes a turn, and more need an event of their own."""
+        counts = [self.unstable_modes(corrector.problem, point) for point in (corner.before, corner.after)]
+        found = self._folds.at_corner(corrector, corner)
+        if abs(counts[0] - counts[1]) > 1:
+            found.append(Finding(0.5, corner.tip, Event(EventKind.STABILITY_CHANGE)))
+        tip = replace(corner.tip, unstable=min(counts))
+        return [replace(finding, point=tip) for finding in found]
+
+    def findings_at_jump(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
+        """With a singular mass, an eigenvalue can pass through infinity. Any other jump is not understood."""
+        point = segment.interpolated(s)
+        if segment.corrector.problem.jacobian(point.u, point.parameter).mass is not None:
+            sides = [at(s + side * 1e-4) for side in (-1, 1)]
+            largest = [abs(spectrum.values).max(initial=0.0) for spectrum in (*sides, at(0.0), at(1.0))]
+            if min(largest[:2]) > 10 * min(largest[2:]):
+                point = replace(point, unstable=float(min(side.unstable for side in sides)))
+                return [Finding(s, point, Event(EventKind.STABILITY_CHANGE))]
+        return self.unless_short(segment, s, "the count of unstable modes changes with no event")
 
     def findings(self, segment: Segment, at: SpectrumAt, crossings: list[AxisCrossing]) -> list[Finding]:
-        turn = next(iter(self.singular_places(segment)), None)
-        findings = []
+        """Whether a zero eigenvalue is a fold is read from dp/ds alone, which no scaling of f can change."""
+        real = [crossing for crossing in crossings if is_real(crossing).any()]
+        turn, own = self._turn_among(segment, real)
+        found = [] if turn is None else self._turn(segment, at, turn, own is not None)
         for crossing in crossings:
-            real = _real(crossing)
-            if (upper := ~real & (crossing.modes.values.imag > 0)).any():
-                findings.append(self._hopf(segment, at, crossing.s, crossing.modes.select(upper)))
-            if real.any() and _is_turn(segment, crossing):
-                turn = crossing.s if turn is None else turn
-            elif real.any():
-                findings.append(self._branch_point(segment, at, crossing.s, _vectors(crossing.modes)[:, real]))
-        return findings + ([] if turn is None else self._turn(segment, at, turn))
+            reals = is_real(crossing)
+            if (upper := ~reals & (crossing.modes.values.imag > 0)).any():
+                found.append(self._hopf(segment, at, crossing.s, crossing.modes.select(upper)))
+            if reals.any() and crossing is not own:
+                found.append(self._branch_point(segment, at, crossing.s, _vectors(crossing.modes)[:, reals]))
+        return found
+
+    def _turn_among(self, segment: Segment, real: list[AxisCrossing]) -> tuple[float | None, AxisCrossing | None]:
+        """Where the branch turns, and the crossing that belongs to that."""
+        slopes = [float(segment.velocity(point)[-1]) for point in (segment.start, segment.end)]
+        if changes_sign(*slopes):
+            turn = segment.turning_point()
+            nearest = min(real, key=lambda crossing: abs(crossing.s - turn), default=None)
+            if nearest and abs(nearest.s - turn) < segment.margin / 2:
+                return turn, nearest
+            return (turn if self._folds.turns(segment) else None), None
+        # A fold right at one end of the step may show its turn only in the next.
+        for crossing in real:
+            level = abs(segment.interpolate(crossing.s)[1][-1]) < LEVEL * max(map(abs, slopes))
+            if level and min(crossing.s, 1 - crossing.s) < 10 * LEVEL:
+                return crossing.s, crossing
+        return None, None
 
     def _hopf(self, segment: Segment, at: SpectrumAt, s: float, modes: Spectrum) -> Finding:
         point, vectors = segment.interpolated(s), _vectors(modes)
@@ -83,36 +153,51 @@ class EquilibriumStability(StabilitySearch):
             event = classified_hopf_point(segment.corrector, point, event)
         return _finding(s, point, event, at(s), critical=2 * len(modes.values))
 
-    def _branch_point(self, segment: Segment, at: SpectrumAt, s: float, vectors: ComplexArray) -> Finding:
+    def _branch_point(
+        self, segment: Segment, at: SpectrumAt, s: float, vectors: ComplexArray, side: float = 0.0
+    ) -> Finding:
         point, kernel = segment.interpolated(s), _real_basis(vectors)
         self._refuse_jump(segment, point)
         event = Event(EventKind.BRANCH_POINT, kernel=_shaped(segment, kernel))
         if kernel.shape[1] == 1:
-            below, above = (_growth_along(at(s + side * segment.margin), kernel[:, 0]) for side in (-1, 1))
-            event = classified_branch_point(segment.corrector, point, event, below, above)
+            event = classified_branch_point(segment, s, event, at, side)
         return _finding(s, point, event, at(s), critical=kernel.shape[1])
 
-    def _turn(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
+    def _turn(self, segment: Segment, at: SpectrumAt, s: float, crossed: bool) -> list[Finding]:
         """At a fold the tangent's eigenvalue changes sign. On the side branch of a pitchfork it only touches 0."""
-        along = unit(segment.interpolated(s).tangent[:-1])
-        below, above = (_growth_along(at(s + side * segment.margin), along) for side in (-1, 1))
-        spectrum = at(s)
+        spectrum, along = at(s), unit(segment.interpolated(s).tangent[:-1])
         distances = abs(spectrum.values)
-        rate = max(abs(below), abs(above)) / (segment.margin * segment.length)
-        vectors = _vectors(spectrum)[:, distances <= max(10 * SAME_PLACE * rate, spectrum.noise, 2 * distances.min())]
-        if below * above > 0:
-            return [self._branch_point(segment, at, s, vectors)]
+        ends = max(abs(at(end).values).min() for end in (0.0, 1.0))
+        small = passing_zero(at, s, spectrum, distances <= max(1e-4 * ends, spectrum.noise, 2 * distances.min()))
+        vectors = _vectors(spectrum)[:, small]
+        if not crossed or vectors.shape[1] > 1:
+            sides = [at(s + side * segment.margin) for side in (-1, 1)]
+            if vectors.shape[1] > 1:
+                below, above = (_growth_along(side, along, segment.scale[:-1]) for side in sides)
+            else:
+                below, above = (_growth_beside(side, spectrum) for side in sides)
+            if distances.min() > VANISHING * max(abs(below), abs(above)) + spectrum.noise:
+                return self.unless_short(segment, s, "the branch turns with no zero eigenvalue")
+            if below * above > 0:
+                return [self._branch_point(segment, at, s, vectors, side=above)]
         others = [self._branch_point(segment, at, s, vectors)] if vectors.shape[1] > 1 else []
         point = segment.interpolated(s) if others else segment.at(s)
         fold = Event(EventKind.FOLD, kernel=_shaped(segment, along[:, None]))
         return [_finding(s, point, fold, spectrum, critical=1), *others]
 
     def _refuse_jump(self, segment: Segment, point: Point) -> None:
-        """Across an imperfect bifurcation the interpolant bridges a gap, where there is no solution."""
-        corrector, offset = segment.corrector, GAP * segment.scale * generic_direction(len(point.x))
-        allowed = max(np.linalg.norm(corrector.residual(end.x + offset)) for end in (segment.start, segment.end))
-        if np.linalg.norm(corrector.residual(point.x)) > allowed:
-            raise StepTooLongError("the step jumped to another branch")
+        """Across an imperfect bifurcation the interpolant bridges a gap, where there is no solution.
+
+        The gap is measured by a step of Newton's method, with the regular Jacobian at either end.
+        """
+        corrector, scale = segment.corrector, segment.scale
+        residual, allowed = corrector.residual(point.x), max(GAP, 100 * corrector.settings.tolerance)
+        for end in (segment.start, segment.end):
+            with suppress(ConvergenceError):
+                solve = corrector.linearize(end.x, scale, unit(end.tangent / scale), rough=True)[1]
+                if norm(solve(residual, NEWTON_FORCING) / scale) <= allowed:
+                    return
+        raise StepTooLongError("the step jumped to another branch")
 
 
 def _finding(s: float, point: Point, event: Event, spectrum: Spectrum, critical: int) -> Finding:
@@ -131,23 +216,28 @@ def _shaped(segment: Segment, columns: ComplexArray) -> ComplexArray:
     return columns.T if shape is None else columns.T.reshape(-1, *shape)
 
 
-def _real(crossing: AxisCrossing) -> NDArray[np.bool_]:
+def is_real(crossing: AxisCrossing) -> NDArray[np.bool_]:
     """Which of the eigenvalues are real."""
-    return abs(crossing.modes.values.imag) <= 1e-4 * crossing.rate
+    return abs(crossing.modes.values.imag) <= 1e-6 * crossing.rate
 
 
-def _is_turn(segment: Segment, crossing: AxisCrossing) -> bool:
-    tangent = segment.interpolated(crossing.s).tangent
-    if abs(tangent[-1]) > TURNING * segment.scale[-1]:
-        return False
-    return bool(np.linalg.norm(_real_basis(_vectors(crossing.modes)).T @ unit(tangent[:-1])) > 0.9)
-
-
-def _growth_along(spectrum: Spectrum, vector: Array) -> float:
+def _growth_along(spectrum: Spectrum, vector: Array, units: Array) -> float:
     """The growth rate of the mode that is most like `vector`, and of those the slowest."""
-    overlap = abs(_vectors(spectrum).conj().T @ vector)
+    vectors = _vectors(spectrum) / units[:, None]
+    overlap = abs(vectors.conj().T @ (vector / units)) / np.linalg.norm(vectors, axis=0)
     alike = spectrum.growth[overlap > 0.95 * overlap.max()]
     return float(alike[abs(alike).argmin()])
+
+
+def _growth_beside(nearby: Spectrum, singular: Spectrum) -> float:
+    """Of the mode that is zero in `singular`: the one left over when each other has found its like."""
+    from scipy.optimize import linear_sum_assignment
+
+    count = min(len(singular.values), len(nearby.values), 12)
+    others, values = (part.values[abs(part.values).argsort()[:count]] for part in (singular, nearby))
+    others = others[1:, None]
+    taken = linear_sum_assignment(abs(others - values) / (abs(others) + abs(values) + 1e-300))[1]
+    return float(np.delete(values, taken)[0].real)
 
 
 def _real_basis(vectors: ComplexArray) -> Array:

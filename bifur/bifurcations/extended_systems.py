@@ -1,274 +1,353 @@
 """Regular systems whose solutions are the folds, branch points or Hopf points of f(u, p, q).
 
-The unknowns are vectors (u first) and then numbers (p last), and q is the parameter.
+The unknowns are vectors (u first) and then numbers (p last), and q is the parameter. The length and the phase of a
+null vector are fixed by linear equations, which are renewed at each step.
 """
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, TypeAlias
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
-from bifur.continuation.corrector import parameter_axis
-from bifur.continuation.driver import checked_bounds
 from bifur.continuation.ends import StopReason
-from bifur.continuation.events import Event
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
-from bifur.continuation.segment import Segment
-from bifur.linalg.differences import derivative
+from bifur.continuation.settings import Settings
+from bifur.linalg.blocks import Block, assembled
 from bifur.linalg.jacobian import Jacobian, dense_form
-from bifur.linalg.solvers import bordered_solver
-from bifur.linalg.vectors import Array, Matrix, Operator, rms, unit
+from bifur.linalg.solvers import Work, bordered_solver
+from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator, generic_direction, norm, rms, unit
 from dynamics.errors import InputError
 
-if TYPE_CHECKING:
-    from scipy.sparse.linalg import LinearOperator
-
-__all__ = ["BranchPointSystem", "ExtendedSystem", "FoldSystem", "HopfSystem", "SteadyEquation"]
+__all__ = ["BranchPointSystem", "ExtendedSystem", "FoldSystem", "HopfSystem", "Slopes", "SteadyEquation"]
 
 BROKEN = 1e-7
+VECTOR_WEIGHT = 5.0  # null vectors only serve the method, so their turning counts for less than that of u
+VERY_FAR = 1e6
 
-Block: TypeAlias = "Matrix | LinearOperator"
-#: The derivatives by the vectors: of the vector equations, where None is zero, and of the scalar ones.
-Blocks: TypeAlias = "tuple[list[list[Block | None]], list[list[Array]]]"
+#: A derivative by u, and a column for each parameter.
+Slopes: TypeAlias = "tuple[Block, Array]"
+#: The derivatives of the vector equations by the vectors, where None is zero, and by the numbers and q.
+Blocks: TypeAlias = "tuple[list[list[Block | None]], list[Array]]"
 
 
 class SteadyEquation(Problem):
     """What an extended system needs of the equation f(u, p) = 0 that it extends."""
 
-    #: The number of unknowns, their first guess, and their units.
+    #: The number of unknowns, their first guess, and their natural units.
     size: int
     start: Array
     units: Array
-    parameter_scale: float
     mass: "Matrix | None"
+    #: The present value of q, which all methods use.
+    others: list[float]
 
     @abstractmethod
     def accurate_product(self, u: Array, p: float) -> Operator:
         """v → f_u v, to nearly all digits, since it is a part of the extended residual."""
 
     @abstractmethod
-    def forget(self) -> None:
-        """Drop all that is cached, because the second parameter has changed."""
+    def by_parameters(self, u: Array, p: float) -> Array:
+        """f_p and f_q, as columns."""
+
+    @abstractmethod
+    def bend(self, u: Array, p: float, direction: Array) -> Slopes:
+        """The derivative of f_u, f_p and f_q along a direction in (u, p, q)."""
+
+    @abstractmethod
+    def move_to(self, u: Array, p: float) -> None:
+        """Let the scales follow to a point."""
+
+    @abstractmethod
+    def family_scale(self) -> Array:
+        """The scale of (u, p, q)."""
+
+    @abstractmethod
+    def has_stability(self) -> bool:
+        """Whether eigenvalues are wanted."""
 
 
 class ExtendedSystem(Problem):
-    """The Jacobian is assembled from blocks, so it is dense, sparse or matrix-free as that of f is.
-
-    Vectors are scaled like u, so that their norm is that of `equation.units`.
-    """
+    """The Jacobian is assembled from blocks, so it is dense, sparse or matrix-free as that of f is."""
 
     vectors: int
 
-    def __init__(self, equation: SteadyEquation, q: list[float], bounds: tuple[float, float], name: str) -> None:
-        self.equation, self._q, self.parameter_name, self.n = equation, q, name, equation.size
-        self.bounds = checked_bounds(bounds, q[0], name)
-        self._q0, self.length = q[0], float(np.linalg.norm(equation.units))
-        width = self.bounds[1] - self.bounds[0]
-        #: The units of the numbers, and of the vectors relative to u. `guess` completes them.
-        self.number_units = [equation.parameter_scale, width if np.isfinite(width) else abs(q[0]) or 1.0]
-        self.vector_units = np.ones(self.vectors)
+    def __init__(self, equation: SteadyEquation, name: str, settings: Settings) -> None:
+        self.equation, self.parameter_name, self.n, self._settings = equation, name, equation.size, settings
+        self.residual_precision = equation.residual_precision
+        #: The linear equations `_rows @ z = _levels`, and the scale of z.
+        self._rows, self._levels, self._scale = np.empty((0, 0)), np.empty(0), np.empty(0)
+        self._left, self._p_size = np.empty(0), np.inf
 
     @abstractmethod
-    def guess(self, event: Event) -> Array:
-        """x at an event."""
+    def _guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        """The unknowns at an event."""
 
     @abstractmethod
-    def equations(self, vectors: Array, numbers: Array) -> list[Array | float]:
-        """The parts of the residual."""
+    def _equations(self, vectors: Array, numbers: Array) -> list[Array]:
+        """The vector equations."""
 
     @abstractmethod
-    def blocks(self, vectors: Array, numbers: Array) -> Blocks:
-        """The derivatives by the vectors."""
+    def _blocks(self, vectors: Array, numbers: Array, linear: Block, columns: Array) -> Blocks:
+        """Their derivatives, given those of f."""
+
+    @abstractmethod
+    def _references(self, vectors: Array, numbers: Array, units: Array) -> tuple[list[Array], list[Array]]:
+        """The rows of the linear equations, and the scales of the unknowns between u and p."""
+
+    @abstractmethod
+    def critical_values(self, z: Array) -> list[complex]:
+        """The eigenvalues that the system holds on the axis."""
 
     def split(self, z: Array) -> tuple[Array, Array]:
         """The vectors, as rows, and the numbers."""
         return z[: self.vectors * self.n].reshape(self.vectors, -1), z[self.vectors * self.n :]
 
-    def change(self, u: Array, p: float, v: Array, dp: float = 0.0) -> Array:
-        """f_u v + f_p dp."""
-        equation = self.equation
-        by_parameter = dp and dp * derivative(lambda h: equation.residual(u, p + h), equation.parameter_scale)
-        return equation.accurate_product(u, p)(v) + by_parameter
+    def steady_state(self, point: Point) -> Array:
+        """(u, p) at a point, with the equation set to its q."""
+        self.equation.others[0] = point.parameter
+        return np.append(point.x[: self.n], point.x[-2])
 
-    def linear(self, u: Array, p: float) -> Block:
-        """f_u as a matrix, or else as an operator."""
-        from scipy.sparse.linalg import LinearOperator
+    def guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        """x at an event."""
+        x = np.append(self._guess(u, p, kernel, frequency), self.equation.others)
+        self._p_size = max(abs(p), 100 * float(self.equation.family_scale()[-2]))
+        self._renew(x)
+        return x
 
-        jacobian = self.equation.jacobian(u, p)
-        if jacobian.matrix is None:
-            return LinearOperator((self.n, self.n), jacobian.product, dtype=float)
-        return jacobian.matrix if jacobian.update is None else dense_form(jacobian)
+    def step_accepted(self, point: Point) -> bool:
+        self._renew(point.x)
+        return True
 
-    def bend(self, u: Array, p: float, v: Array, dp: float = 0.0) -> Block:
-        """The derivative of f_u along (v, dp), which is also that of f_u v + f_p dp by u."""
-        h = 3e-4 / max(abs(v / self.equation.units).max(), abs(dp) / self.equation.parameter_scale, 1e-300)
-        return (self.linear(u + h * v, p + h * dp) - self.linear(u - h * v, p - h * dp)) * (0.5 / h)
+    def _renew(self, x: Array) -> None:
+        equation, (vectors, numbers) = self.equation, self.split(x[:-1])
+        equation.others[0] = float(x[-1])
+        equation.move_to(vectors[0], float(numbers[-1]))
+        own = equation.family_scale()
+        rows, scales = self._references(vectors, numbers, own[: self.n])
+        self._rows = np.array(
+            [np.concatenate([np.zeros(self.n), row, np.zeros(len(x) - 1 - self.n - len(row))]) for row in rows]
+        )
+        self._levels = self._rows @ x[:-1]
+        self._scale = np.concatenate([own[: self.n], *scales, own[self.n :]])
 
     def residual(self, u: Array, p: float) -> Array:
-        self._q[0] = p
-        self.equation.forget()
-        return np.hstack(self.equations(*self.split(u)))
+        self.equation.others[0] = p
+        return np.concatenate([*self._equations(*self.split(u)), self._rows @ u - self._levels])
 
     def jacobian(self, u: Array, p: float) -> Jacobian:
-        from scipy import sparse
-
-        x, scale, count = np.append(u, p), self.scale(u, p), self.vectors * self.n
-
-        def column(index: int) -> Array:
-            axis = np.eye(1, len(x), index)[0]
-            return derivative(lambda h: self.residual((x + h * axis)[:-1], p + h * axis[-1]), 10 * scale[index], 2)
-
-        columns = np.column_stack([column(index) for index in range(count, len(x))])
-        self.residual(u, p)
+        self.equation.others[0] = p
         vectors, numbers = self.split(u)
-        grid, scalar_rows = self.blocks(vectors, numbers)
-        rows, base = np.array([np.hstack(row) for row in scalar_rows]), self.equation.jacobian(vectors[0], numbers[-1])
-        if base.matrix is not None:
-            square = sparse.block_array([[b if b is None else sparse.csc_array(b) for b in row] for row in grid])
-            matrix = sparse.hstack([sparse.vstack([square, sparse.csc_array(rows)]), sparse.csc_array(columns[:, :-1])])
-            matrix = matrix.toarray() if isinstance(base.matrix, np.ndarray) else matrix.tocsc()
-            return Jacobian(matrix.dot, columns[:, -1], matrix=matrix)
+        state, first = vectors[0], float(numbers[-1])
+        base, columns = self.equation.jacobian(state, first), self.equation.by_parameters(state, first)
+        linear: Block
+        if base.matrix is None:
+            from scipy.sparse.linalg import LinearOperator
 
-        def product(change: Array) -> Array:
-            parts, rest = self.split(change)
-            top = [sum(b @ part for b, part in zip(row, parts, strict=True) if b is not None) for row in grid]
-            return np.hstack([*top, rows @ change[:count]]) + columns[:, :-1] @ rest
-
-        def precondition(residual: Array) -> Array:
-            parts, rest = self.split(residual)
-            return np.hstack(
-                [*(map(base.preconditioner, parts) if base.preconditioner else parts), rest * scale[count:-1]]
-            )
-
-        return Jacobian(product, columns[:, -1], precondition)
+            linear = LinearOperator((self.n, self.n), base.product, dtype=float)
+        else:
+            linear = base.matrix if base.update is None else dense_form(base)
+        grid, borders = self._blocks(vectors, numbers, linear, columns)
+        return assembled(
+            grid, np.concatenate(borders), self._rows, base.preconditioner, self._scale[self.vectors * self.n : -1]
+        )
 
     def scale(self, u: Array, p: float) -> Array:
-        own = self.equation.scale(u[: self.n], float(u[-1]))
-        # The eigenvectors only serve the method, so their turning counts for less than that of u.
-        vectors = [own[:-1], *(3 * size * np.sqrt(self.n) * self.equation.units for size in self.vector_units[1:])]
-        return np.hstack([*vectors, *self.number_units[:-2], own[-1], self.number_units[-1]])
+        return self._scale
 
     def identity(self, x: Array) -> Array:
-        return np.append(self.equation.identity(np.append(x[: self.n], x[-2])), x[-1] / self.number_units[-1])
+        return np.append(x[: self.n], x[-2:]) / self.equation.family_scale()
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        return {"other_parameter": float(u[-1]), "norm": rms(u[: self.n])}
+        return {"other_parameter": float(u[-1])} | self.equation.measures(u[: self.n], float(u[-1]))
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
-        far = abs(self.identity(point.x) - self.identity(np.append(self.equation.start, [0, 0])))[:-1].max() > 1e6
-        return StopReason.DIVERGES if far else None
+        far = rms((point.x[: self.n] - self.equation.start) / self.equation.units) > VERY_FAR
+        return StopReason.DIVERGES if far or abs(point.x[-2]) > VERY_FAR * self._p_size else None
 
-    def normalised(self, v: Array) -> float:
-        """The equation that fixes the length of an eigenvector."""
-        return float(v @ v / self.length**2 - 1) / 2
+    def _bend(self, vectors: Array, numbers: Array, v: Array, dp: float = 0.0) -> Slopes:
+        return self.equation.bend(vectors[0], float(numbers[-1]), np.concatenate([v, (dp, 0.0)]))
+
+    def _weighed(self, v: Array) -> Array:
+        return v if self.equation.mass is None else self.equation.mass @ v
+
+    def _outside_range(self, u: Array, p: float, v: Array, units: Array) -> Array | None:
+        """A vector that is as far as can be from the range of f_u, which has the null vector v.
+
+        It comes from the left null vector, so there is none without a matrix. Its sign is continuous along a curve.
+        """
+        jacobian = self.equation.jacobian(u, p)
+        if jacobian.matrix is None:
+            return None
+        matrix = jacobian.matrix if jacobian.update is None else dense_form(jacobian)
+        # A row can vanish altogether at a branch point, so its size includes how it changes.
+        family = self.equation.family_scale()
+        bend = self.equation.bend(u, p, family * abs(generic_direction(len(family))))[0]
+        sizes = (abs(matrix) + 0.01 * abs(bend)) @ units + abs(self.equation.by_parameters(u, p)) @ family[-2:] + 1e-300
+        transposed, scale = Jacobian(matrix.T.dot, v / units**2, matrix=matrix.T), np.append(1 / sizes, 1.0)
+        left = self._left if len(self._left) else generic_direction(self.n) / sizes
+        solve = bordered_solver(transposed, scale, unit(np.append(left * sizes, 0.0)), self._settings, Work())
+        self._left = unit((left + solve(-transposed.product(left), 0.0)[:-1]) * sizes) / sizes
+        return self._left * sizes**2
+
+
+def _length(v: Array, units: Array) -> tuple[Array, Array]:
+    """The row that holds the length of a null vector, and its scale."""
+    length = norm(v / units)
+    return v / (units * length) ** 2, VECTOR_WEIGHT * length * units
 
 
 class FoldSystem(ExtendedSystem):
-    """f = 0, f_u v = 0, |v| fixed (Moore and Spence, 1980)."""
+    """f = 0, f_u v = 0 (Moore and Spence, 1980)."""
 
     vectors = 2
+    _border: Array | None = None
 
-    def guess(self, event: Event) -> Array:
-        return np.hstack(
-            [event.state.ravel(), self.length * unit(np.asarray(event.kernel).ravel()), event.parameter, self._q0]
-        )
+    def _guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        return np.concatenate([u, kernel.real / norm(kernel.real / self.equation.units), [p]])
 
-    def equations(self, vectors: Array, numbers: Array) -> list[Array | float]:
-        (u, v), (p,) = vectors, numbers
-        return [self.equation.residual(u, p), self.change(u, p, v), self.normalised(v)]
+    def _equations(self, vectors: Array, numbers: Array) -> list[Array]:
+        (u, v), (p,) = vectors, numbers.tolist()
+        return [self.equation.residual(u, p), self.equation.accurate_product(u, p)(v)]
 
-    def blocks(self, vectors: Array, numbers: Array) -> Blocks:
-        (u, v), (p,) = vectors, numbers
-        linear = self.linear(u, p)
-        return [[linear, None], [self.bend(u, p, v), linear]], [[0 * u, v / self.length**2]]
+    def _blocks(self, vectors: Array, numbers: Array, linear: Block, columns: Array) -> Blocks:
+        bend, bent = self._bend(vectors, numbers, vectors[1])
+        return [[linear, None], [bend, linear]], [columns, bent]
 
-    def double_zero(self, point: Point, segment: Segment) -> float:
+    def _references(self, vectors: Array, numbers: Array, units: Array) -> tuple[list[Array], list[Array]]:
+        self._border = self._outside_range(vectors[0], float(numbers[-1]), vectors[1], units)
+        row, scale = _length(vectors[1], units)
+        return [row], [scale]
+
+    def critical_values(self, z: Array) -> list[complex]:
+        return [0.0]
+
+    def double_zero(self, point: Point) -> float:
         """Vanishes where M v is in the range of f_u, so that the zero eigenvalue is double."""
-        (u, v), (p,) = self.split(point.u)
-        self.residual(point.u, point.parameter)
-        jacobian, scale, corrector = self.equation.jacobian(u, p), self.equation.scale(u, p), segment.corrector
-        solve = bordered_solver(jacobian, scale, unit(np.append(v, 0) / scale), corrector.settings, corrector.work)
+        x, v = self.steady_state(point), self.split(point.u)[0][1]
+        jacobian, scale = self.equation.jacobian(x[:-1], float(x[-1])), self.equation.family_scale()[:-1]
+        if self._border is not None:
+            jacobian, scale = replace(jacobian, by_parameter=self._border), np.append(scale[:-1], 1.0)
+        solve = bordered_solver(jacobian, scale, unit(np.append(v, 0) / scale), self._settings, Work())
         return float(solve(jacobian.weigh(v), 1e-10)[-1])
 
 
 class BranchPointSystem(ExtendedSystem):
-    """f + α v = 0, f_u v = 0, f_u z + f_p = 0, |v| fixed, z ⊥ v.
+    """f + α b = 0, f_u v = 0, f_u z + β f_p = 0, z ⊥ v, where b is outside the range of f_u.
 
     A branch point is not generic, so α unfolds it. α stays 0 only if a symmetry or a trivial branch keeps it.
     """
 
     vectors = 3
+    _border: Array
 
-    def guess(self, event: Event) -> Array:
-        u, p, v = event.state.ravel(), event.parameter, self.length * unit(np.asarray(event.kernel).ravel())
-        probe = self.equation.units * parameter_axis(u) + np.roll(v, 1)
-        rate = np.linalg.norm(self.change(u, p + self.equation.parameter_scale / 20, probe)) / self.length
-        self.number_units.insert(0, float(rate) or 1.0)
-        return np.hstack([u, v, 0 * u, 0.0, p, self._q0])
+    def _guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        scale = self.equation.family_scale()[:-1]
+        v = kernel.real / norm(kernel.real / scale[:-1])
+        jacobian, units = self.equation.jacobian(u, p), np.append(scale[:-1], 1.0)
+        bordered = replace(jacobian, by_parameter=self._unfolding(u, p, v, scale[:-1]))
+        solve = bordered_solver(bordered, units, np.append(v, 0.0) / units, self._settings, Work())
+        return np.concatenate([u, v, solve(-scale[-1] * jacobian.by_parameter, 1e-6)[:-1], [0.0, scale[-1], p]])
 
-    def equations(self, vectors: Array, numbers: Array) -> list[Array | float]:
-        (u, v, z), (alpha, p) = vectors, numbers
-        along = self.change(u, p, z, self.equation.parameter_scale)
-        return [
-            self.equation.residual(u, p) + alpha * v,
-            self.change(u, p, v),
-            along,
-            self.normalised(v),
-            v @ z / self.length**2,
-        ]
+    def _unfolding(self, u: Array, p: float, v: Array, units: Array) -> Array:
+        if (border := self._outside_range(u, p, v, units)) is not None:
+            return border
+        rate = norm(self.equation.accurate_product(u, p)(units * generic_direction(self.n)) / units)
+        return (rate or 1.0) * v / norm(v / units)
 
-    def blocks(self, vectors: Array, numbers: Array) -> Blocks:
-        from scipy import sparse
+    def _equations(self, vectors: Array, numbers: Array) -> list[Array]:
+        (u, v, z), (alpha, beta, p) = vectors, numbers.tolist()
+        product, by_parameter = self.equation.accurate_product(u, p), self.equation.by_parameters(u, p)[:, 0]
+        return [self.equation.residual(u, p) + alpha * self._border, product(v), product(z) + beta * by_parameter]
 
-        (u, v, z), (alpha, p) = vectors, numbers
-        linear, bend = self.linear(u, p), self.bend(u, p, z, self.equation.parameter_scale)
-        grid = [
-            [linear, alpha * sparse.eye_array(self.n), None],
-            [self.bend(u, p, v), linear, None],
-            [bend, None, linear],
-        ]
-        return grid, [[0 * u, v / self.length**2, 0 * u], [0 * u, z / self.length**2, v / self.length**2]]
+    def _blocks(self, vectors: Array, numbers: Array, linear: Block, columns: Array) -> Blocks:
+        (by_v, v_columns), (by_z, z_columns) = (
+            self._bend(vectors, numbers, vectors[1]),
+            self._bend(vectors, numbers, vectors[2], float(numbers[1])),
+        )
+        zero = np.zeros(self.n)
+        borders = [(self._border, zero, columns), (zero, zero, v_columns), (zero, columns[:, 0], z_columns)]
+        return [[linear, None, None], [by_v, linear, None], [by_z, None, linear]], [np.column_stack(b) for b in borders]
+
+    def _references(self, vectors: Array, numbers: Array, units: Array) -> tuple[list[Array], list[Array]]:
+        (u, v, z), (_, beta, p) = vectors, numbers.tolist()
+        self._border = self._unfolding(u, p, v, units)
+        row, scale = _length(v, units)
+        own, own_scale = _length(np.append(z, beta), self.equation.family_scale()[:-1])
+        zero = np.zeros(self.n)
+        rows = [row, np.concatenate([zero, row]), np.concatenate([zero, own[:-1], (0.0, own[-1])])]
+        return rows, [scale, own_scale[:-1], np.array([1.0, own_scale[-1]])]
+
+    def critical_values(self, z: Array) -> list[complex]:
+        return [0.0]
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        if abs(u[-2]) > BROKEN * self.number_units[0]:
+        if abs(u[-3]) > max(BROKEN, 100 * self._settings.tolerance):
             raise InputError(f"the branch point does not persist when {self.parameter_name} changes: that unfolds it")
         return super().measures(u, p)
 
 
 class HopfSystem(ExtendedSystem):
-    """f = 0, f_u v + κ M y = 0, f_u y − M v = 0, |v| fixed, for the eigenvector v + iωy and κ = ω².
+    """f = 0, f_u v + κ M y = 0, f_u y − M v = 0, for the eigenvector v + iωy and κ = ω².
 
-    This form stays regular where ω passes through 0. The phase of the eigenvector is free, and the last
-    equation only keeps each of Newton's steps from turning it.
+    This form stays regular where ω passes through 0.
     """
 
     vectors = 3
+    _largest = 0.0  # κ so far
 
-    def guess(self, event: Event) -> Array:
-        q, omega = np.asarray(event.kernel).ravel(), event.frequency or 0.0
-        q = q * np.exp(-0.5j * np.angle(q @ q))  # the real part is then the long axis of the orbit
-        q *= self.length / np.linalg.norm(q.real)
-        self.vector_units[2] = 1 / omega
-        self.number_units.insert(0, 4 * omega**2)
-        return np.hstack([event.state.ravel(), q.real, q.imag / omega, omega**2, event.parameter, self._q0])
+    def _guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        scaled = kernel / self.equation.units
+        q = kernel * np.exp(-0.5j * np.angle(scaled @ scaled))  # the real part is then the long axis of the orbit
+        q /= norm(q.real / self.equation.units)
+        return np.concatenate([u, q.real, q.imag / frequency, [frequency**2, p]])
 
-    def _mass(self) -> Matrix:
-        from scipy import sparse
+    def _equations(self, vectors: Array, numbers: Array) -> list[Array]:
+        (u, v, y), (kappa, p) = vectors, numbers.tolist()
+        product = self.equation.accurate_product(u, p)
+        return [self.equation.residual(u, p), product(v) + kappa * self._weighed(y), product(y) - self._weighed(v)]
 
-        return sparse.eye_array(self.n) if self.equation.mass is None else self.equation.mass
+    def _blocks(self, vectors: Array, numbers: Array, linear: Block, columns: Array) -> Blocks:
+        (by_v, v_columns), (by_y, y_columns) = (self._bend(vectors, numbers, vector) for vector in vectors[1:])
+        if (mass := self.equation.mass) is None:
+            mass = np.eye(self.n) if isinstance(linear, np.ndarray) else _sparse_identity(self.n)
+        borders = np.zeros((3, self.n, 3))
+        borders[:, :, 1:], borders[1, :, 0] = (columns, v_columns, y_columns), self._weighed(vectors[2])
+        return [[linear, None, None], [by_v, linear, numbers[0] * mass], [by_y, -mass, linear]], list(borders)
 
-    def equations(self, vectors: Array, numbers: Array) -> list[Array | float]:
-        (u, v, y), (kappa, p), mass = vectors, numbers, self._mass()
-        turning = [self.change(u, p, v) + kappa * (mass @ y), self.change(u, p, y) - mass @ v]
-        return [self.equation.residual(u, p), *turning, self.normalised(v), 0.0]
+    def _references(self, vectors: Array, numbers: Array, units: Array) -> tuple[list[Array], list[Array]]:
+        (v, y), kappa = vectors[1:] / units, abs(float(numbers[0]))
+        self._largest = max(self._largest, kappa)
+        # Near ω = 0 a small change of the eigenvalues turns v into y, so time is measured by the largest ω.
+        time = max(self._largest**-0.5, norm(y) / norm(v))
+        length = np.hypot(norm(v), kappa**0.5 * norm(y))
+        rows = [np.concatenate([v, kappa * y]), np.concatenate([-y, v]) / time]
+        scale = VECTOR_WEIGHT * length * units
+        return [row / np.tile(units, 2) / length**2 for row in rows], [
+            scale,
+            time * scale,
+            np.array([4 * self._largest]),
+        ]
 
-    def blocks(self, vectors: Array, numbers: Array) -> Blocks:
-        (u, v, y), (kappa, p), mass = vectors, numbers, self._mass()
-        linear = self.linear(u, p)
-        grid = [[linear, None, None], [self.bend(u, p, v), linear, kappa * mass], [self.bend(u, p, y), -mass, linear]]
-        phase = self.length**2 * self.vector_units[2]
-        return grid, [[0 * u, v / self.length**2, 0 * u], [0 * u, -y / phase, v / phase]]
+    def critical_values(self, z: Array) -> list[complex]:
+        root = np.sqrt(complex(-z[-2]))
+        return [root, -root]
+
+    def frequency(self, z: Array) -> float:
+        """ω, or 0 beyond a Bogdanov-Takens point."""
+        return float(np.sqrt(max(z[-2], 0.0)))
+
+    def eigenvector(self, z: Array) -> ComplexArray:
+        """That of iω."""
+        _, v, y = self.split(z)[0]
+        return v + 1j * self.frequency(z) * y
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        return super().measures(u, p) | {"frequency": float(np.sqrt(max(u[-2], 0.0)))}
+        return super().measures(u, p) | {"frequency": self.frequency(u)}
+
+
+def _sparse_identity(size: int) -> Matrix:
+    from scipy import sparse
+
+    return sparse.eye_array(size)

@@ -1,88 +1,136 @@
-"""The type of a simple branch point or Hopf point. Neither needs the transpose of the Jacobian."""
+"""The type of a simple branch point or Hopf point, from the flow on its centre manifold.
 
+Each coefficient is one of the Taylor series of F along a curve in that manifold. None needs the transpose of the
+Jacobian, nor depends on how F is scaled.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from bifur.bifurcations.branch_switching import point_across, transverse_directions
+from bifur.bifurcations.axis_crossings import SpectrumAt
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.events import Criticality, Event, NormalForm
 from bifur.continuation.points import Point
-from bifur.linalg.solvers import shifted_solver
-from bifur.linalg.vectors import Array, ComplexArray
+from bifur.continuation.problem import Problem
+from bifur.continuation.segment import Segment
+from bifur.linalg.solvers import KrylovLimits, bordered_solver, shifted_solver
+from bifur.linalg.taylor import taylor_coefficient
+from bifur.linalg.vectors import Array, ComplexArray, norm
 from dynamics.errors import ConvergenceError
 
-__all__ = ["classified_branch_point", "classified_hopf_point"]
+__all__ = ["classified_branch_point", "classified_hopf_point", "hopf_coefficient"]
 
-RADIUS = 3e-3
-TILT = 3e-4  # dp/ds of the other branch, scaled, above which it is transcritical
-FLAT = 1e-5  # a cubic coefficient below this, scaled, is zero
-STEP = 2e-3  # of the differences for second and third derivatives
-DETUNING = 1e-6
+#: The error of a coefficient that comes from that of the point and its eigenvector, as a share of its terms.
+CANCELLED = 1e-7
+#: A transcritical branch turns back a little way off. If that is nearer than this in p, scaled, it is a pitchfork.
+UNRESOLVED = 1e-9
+DETUNING = 1e-5
+TURNS = np.exp(0.25j * np.pi * np.arange(4))
 
 
-def _criticality(cubic: float) -> Criticality:
-    if abs(cubic) < FLAT:
+def _taylor(
+    problem: Problem, x: Array, v: Array, w: Array, order: int, reduce: Callable[[Array], ComplexArray]
+) -> tuple[ComplexArray, float]:
+    """`reduce` of the coefficients of t to the `order` in F(u + t v + t² w), for rows v and w; and its error."""
+    u, p = x[:-1], float(x[-1])
+    if (exact := problem.exact_taylor(u, p, v, w)) and np.isfinite(exact[order - 2]).all():
+        return reduce(exact[order - 2]), 0.0
+
+    def curve(t: float) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                return np.array([problem.residual(state, p) for state in u + t * v + t * t * w])
+        except Exception:  # the longer steps lead far from any solution
+            return np.full(v.shape, np.nan)
+
+    return taylor_coefficient(curve, order, reduce)
+
+
+def _criticality(cubic: float, error: float) -> Criticality:
+    if abs(cubic) <= error:
         return Criticality.DEGENERATE
     return Criticality.SUPERCRITICAL if cubic < 0 else Criticality.SUBCRITICAL
 
 
-def classified_branch_point(corrector: Corrector, point: Point, event: Event, before: float, after: float) -> Event:
-    """With its form, from the shape of the other branch and the critical growth rates on this one to either side.
+def classified_branch_point(segment: Segment, s: float, event: Event, at: SpectrumAt, side: float = 0.0) -> Event:
+    """With its form, from ξ′ = λ ξ + a ξ² + c ξ³. A pitchfork is supercritical if its side branch is stable to ξ.
 
-    A pitchfork is supercritical if its side branch is stable to the critical mode.
+    If this is the side branch, `side` is the growth of ξ on it.
     """
-    if before * after > 0:
-        return replace(event, normal_form=NormalForm.PITCHFORK, criticality=_criticality(np.sign(after)))
-    direction = transverse_directions(corrector, point, np.asarray(event.kernel).reshape(-1, 1))[0]
-    ends = [point_across(corrector, point, side * direction, RADIUS) for side in (1, -1)]
-    if ends[0] is None or ends[1] is None:
+    if side:
+        return replace(event, normal_form=NormalForm.PITCHFORK, criticality=_criticality(side, 0.0))
+    corrector, point, scale = segment.corrector, segment.interpolated(s), segment.scale
+    problem, kernel = corrector.problem, np.asarray(event.kernel).ravel()
+    v = kernel / norm(kernel / scale[:-1])
+    jacobian = problem.jacobian(point.u, point.parameter)
+    # With M v for a border, a solve splits a vector into a multiple of that and an image of the Jacobian.
+    bordered, units = replace(jacobian, by_parameter=jacobian.weigh(v)), np.append(scale[:-1], 1.0)
+    solve = bordered_solver(bordered, units, np.append(v, 0.0) / units, corrector.settings, corrector.work)
+
+    def along_kernel(rows: Array) -> Array:
+        return np.array([solve(row, 1e-10)[-1] for row in rows])
+
+    try:
+        one, none = v[None], np.zeros((1, len(v)))
+        (a,) = _taylor(problem, point.x, one, none, 2, along_kernel)[0]
+        w = (
+            -scale[:-1]
+            * _taylor(problem, point.x, one, none, 2, lambda rows: solve(rows[0], 1e-10)[:-1] / scale[:-1])[0]
+        )
+        (c, direct), error = _taylor(problem, point.x, np.array([v, v]), np.array([w, 0 * w]), 3, along_kernel)
+    except ConvergenceError:
         return event
-    unit = corrector.scale(point.x)[-1]
-    up, down = (ends[0][-1] - point.parameter) / unit, (ends[1][-1] - point.parameter) / unit
-    if abs(up - down) / (2 * RADIUS) > TILT:
+    ends = (abs(at(end).values).min() for end in (0.0, 1.0))
+    speed = sum(ends) / (abs(segment.chord[-1] / scale[-1]) + 1e-300)  # of λ, by p
+    resolution = max(UNRESOLVED, (10 * corrector.settings.tolerance) ** 2)
+    if a * a > 4 * resolution * speed * abs(c) and abs(a) > CANCELLED * speed:
         return replace(event, normal_form=NormalForm.TRANSCRITICAL)
-    unstable_side = np.sign(after * point.tangent[-1])
-    criticality = _criticality(-unstable_side * (up + down) / RADIUS**2)
+    criticality = _criticality(c, (CANCELLED + 3 * error) * max(abs(c), abs(direct)))
     return replace(event, normal_form=NormalForm.PITCHFORK, criticality=criticality)
 
 
+def hopf_coefficient(
+    problem: Problem, x: Array, vector: ComplexArray, frequency: float, limits: KrylovLimits
+) -> tuple[float, float]:
+    """The first Lyapunov coefficient for an eigenvector of length 1, and its error.
+
+    It is that of Kuznetsov's Elements of Applied Bifurcation Theory, with its factor 1 / (2ω). The terms are
+    harmonics of the Taylor coefficients round the circle u + 2 Re(q exp(iθ)), for which four angles are enough.
+    """
+    u, p = x[:-1], float(x[-1])
+    jacobian, units = problem.jacobian(u, p), problem.scale(u, p)[:-1]
+    size = 2 * float(np.linalg.norm(vector / units) / np.linalg.norm(vector))
+    q = vector / (size * np.linalg.norm(vector))
+    v = 2 * np.outer(TURNS, q).real
+    steady, double = (shifted_solver(jacobian, shift, limits, units) for shift in (0.0, 2j * frequency))
+    # Just off the eigenvalue, the resolvent picks out the part of a vector along q. Two sides cancel the rest.
+    detuning = DETUNING * frequency * (problem.residual_precision / 2e-16) ** 0.35
+    right, left = (shifted_solver(jacobian, 1j * frequency + side * detuning, limits, units) for side in (1, -1))
+    dual = (q / units**2).conj() / np.linalg.norm(q / units) ** 2
+
+    def bend(second: Array) -> Array:
+        mean, harmonic = steady(second.sum(axis=0) / 4), double(TURNS**-2 @ second / 4)
+        return -(mean + 2 * np.outer(TURNS**2, harmonic).real) / units
+
+    def resonant(third: Array) -> ComplexArray:
+        forcing = TURNS.conj() @ third / 4
+        return np.array([detuning / 2 * dual @ (left(forcing) - right(forcing))])
+
+    w, bend_error = _taylor(problem, x, v, 0 * v, 2, bend)
+    (c,), error = _taylor(problem, x, v, w * units, 3, resonant)
+    error += bend_error if w.any() else 0.0
+    factor = size**2 / frequency
+    return float(c.real) * factor, (CANCELLED + 3 * error) * float(abs(c)) * factor
+
+
 def classified_hopf_point(corrector: Corrector, point: Point, event: Event) -> Event:
-    """With its first Lyapunov coefficient for |q| = 1, as in Kuznetsov's Elements of Applied Bifurcation Theory."""
-    q, frequency = np.asarray(event.kernel).ravel(), event.frequency or 0.0
-    problem, u, p = corrector.problem, point.u, point.parameter
-    scale, jacobian = corrector.scale(point.x)[:-1], problem.jacobian(u, p)
-
-    def along(v: Array, order: int) -> Array:
-        """The second or third derivative of F along a real vector."""
-        if not (length := np.linalg.norm(v / scale)):
-            return np.zeros_like(u)
-        h = STEP / length
-        weights = {2: {-2: -1 / 12, -1: 4 / 3, 0: -2.5, 1: 4 / 3, 2: -1 / 12}, 3: {-2: -0.5, -1: 1, 1: -1, 2: 0.5}}[
-            order
-        ]
-        return np.sum([w * corrector.residual(np.append(u + n * h * v, p)) for n, w in weights.items()], 0) / h**order
-
-    def real_second(v: Array, w: Array) -> Array:
-        ratio = np.linalg.norm(v) / np.linalg.norm(w) if v.any() and w.any() else 1.0
-        return (along(v + ratio * w, 2) - along(v - ratio * w, 2)) / (4 * ratio)
-
-    def second(v: ComplexArray, w: ComplexArray) -> ComplexArray:
-        parts = ((1, np.real), (1j, np.imag))
-        return np.sum([i * j * real_second(a(v), b(w)) for i, a in parts for j, b in parts], axis=0)
-
+    """With its first Lyapunov coefficient, and the criticality that follows."""
+    vector, frequency = np.asarray(event.kernel).ravel(), event.frequency or 0.0
     try:
-        a, b = q.real, q.imag
-        plus, minus = along(a + b, 3), along(a - b, 3)
-        third = (4 * along(a, 3) + plus + minus + 1j * (4 * along(b, 3) + plus - minus)) / 6  # C(q, q, q̄)
-        mean = shifted_solver(jacobian, 0.0, corrector.settings)(second(q, q.conj()).real)
-        double = shifted_solver(jacobian, 2j * frequency, corrector.settings)(second(q, q))
-        forcing = third - 2 * second(q, mean) - second(q.conj(), double)
-        # Just off the eigenvalue, the resolvent picks out the part of the forcing along q.
-        detuning = DETUNING * frequency
-        response = shifted_solver(jacobian, 1j * frequency + detuning, corrector.settings)(forcing)
+        coefficient, error = hopf_coefficient(corrector.problem, point.x, vector, frequency, corrector.settings)
     except ConvergenceError:
         return event
-    coefficient = float((-detuning * np.vdot(q, response)).real / (2 * frequency))
-    criticality = _criticality(coefficient / float(np.linalg.norm(q / scale)) ** 2)
+    criticality = _criticality(coefficient, error)
     return replace(event, normal_form=NormalForm.HOPF, criticality=criticality, lyapunov_coefficient=coefficient)

@@ -2,26 +2,40 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from bifur.bifurcations.axis_crossings import AxisCrossing, CrossingSearch, SpectrumAt, matched_growth
+from bifur.bifurcations.axis_crossings import AxisCrossing, CrossingSearch, SpectrumAt, matched_modes
+from bifur.bifurcations.windows import Motion, refuse_hidden_crossings, time_to_axis, time_to_meeting
+from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import End
 from bifur.continuation.events import Event, EventKind
-from bifur.continuation.monitors import Finding, Monitor
+from bifur.continuation.monitors import Finding, Monitor, StepTooLongError
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
-from bifur.linalg.vectors import Array
+from bifur.linalg.vectors import Array, ComplexArray, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["StabilitySearch"]
 
 ROUGH = 1e-5
-OVERSHOOT, LEAST_LIMIT = 1.4, 2e-3
+NEARBY = 1e-2  # in s, for the velocities of modes
+LEAST_LIMIT = 0.15  # of the longest step. Shorter ones are only taken once a mode is seen to dip.
+SHORTEST = 1e-6  # a step that is no longer is not refused; what stays unclear in it is a doubt
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    """The end of the last step, and the motion of its modes as x moves by `heading`."""
+
+    point: Point
+    heading: Array
+    motion: Motion
+    corrector: Corrector
 
 
 class StabilitySearch(Monitor):
@@ -60,7 +74,7 @@ class StabilitySearch(Monitor):
     stop: End | None = None
 
     _recent: tuple[tuple[Array, Spectrum | None], ...] = ()
-    _limit: tuple[Array | None, float] = None, math.inf
+    _arrivals: tuple[_Arrival, ...] = ()
 
     # What a subclass supplies
 
@@ -102,6 +116,32 @@ class StabilitySearch(Monitor):
         """The events that can still be found where stability is unknown."""
         return []
 
+    def findings_at_jump(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
+        """What it means that the count changes with no mode neutral."""
+        return []
+
+    def exponents(self, spectrum: Spectrum) -> ComplexArray:
+        """The growth of each mode, plus i times its frequency if it has one."""
+        return spectrum.growth
+
+    def vector_units(self, segment: Segment) -> Array | None:
+        """The units of the entries of the modes' vectors, if they differ."""
+        return None
+
+    def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
+        """How the exponents at a point change on the way to a very near one. An unknown change is NaN."""
+        there = self._solve(segment.corrector.problem, nearby)
+        i, j = matched_modes(spectrum, there, self.vector_units(segment))
+        changes = np.full(len(spectrum.values), np.nan, dtype=complex)
+        changes[i] = self.exponents(there)[j] - self.exponents(spectrum)[i]
+        return changes
+
+    def unless_short(self, segment: Segment, s: float, doubt: str) -> list[Finding]:
+        """Ask for a shorter step. If it is as short as makes sense, record the doubt instead."""
+        if segment.length > _shortest(segment):
+            raise StepTooLongError(doubt)
+        return [Finding(s, segment.interpolated(s), doubt=doubt)]
+
     # The search
 
     def unstable_modes(self, problem: Problem, point: Point) -> float:
@@ -109,7 +149,13 @@ class StabilitySearch(Monitor):
         return float(spectrum.unstable) if spectrum else math.nan
 
     def step_limit(self, point: Point) -> float:
-        return self._limit[1] if self._limit[0] is point.x else math.inf
+        if not (arrival := self._arrival_at(point)):
+            return math.inf
+        unit = norm(arrival.heading / arrival.corrector.scale(point.x))
+        return _safe_length(arrival.motion.times(1 / unit), arrival.corrector.settings.max_step)
+
+    def _arrival_at(self, point: Point) -> _Arrival | None:
+        return next((arrival for arrival in self._arrivals if arrival.point.x is point.x), None)
 
     def scan(self, segment: Segment) -> list[Finding]:
         corrector, problem = segment.corrector, segment.corrector.problem
@@ -164,19 +210,30 @@ class StabilitySearch(Monitor):
         def like(leader: Spectrum, s: float) -> Spectrum | None:
             return self.spectrum_like(problem, self._point(segment, s), leader)
 
+        jumps: list[float] = []
+
         def crossings(tolerance: float) -> list[AxisCrossing]:
             at.cache_clear()
-            return CrossingSearch(segment, at, like, tolerance).between(0.0, 1.0)
+            search = CrossingSearch(segment, at, like, tolerance, self.vector_units(segment))
+            found = search.between(0.0, 1.0)
+            jumps[:] = search.jumps[:1]
+            return found
 
-        self._limit = segment.end.x, _approach_limit(at(0.0), at(1.0), segment.length)
+        def findings(found: list[AxisCrossing]) -> list[Finding]:
+            at_jumps = [finding for s in jumps for finding in self.findings_at_jump(segment, at, s)]
+            return self.findings(segment, at, found) + at_jumps
+
+        singular = [] if self.needs_solutions else self.singular_places(segment)
+        crossed = self._watch(segment, at, singular)
+        if not (crossed or singular) and np.count_nonzero(at(0.0).growth > 0) == np.count_nonzero(at(1.0).growth > 0):
+            return []
         tolerance = segment.corrector.settings.tolerance
         if self.needs_solutions:
             # Each value costs a solve. p is located to the tolerance, and the state as far as it is resolved.
             slope = max(abs(point.tangent[-1]) for point in (segment.start, segment.end)) / segment.scale[-1]
             slack = min(tolerance / (slope + 1e-300), problem.truncation_error)
-            return self.findings(segment, at, crossings(max(tolerance, float(slack))))
-        singular = self.singular_places(segment)
-        if not (places := [crossing.s for crossing in crossings(ROUGH)] + singular):
+            return findings(crossings(max(tolerance, float(slack))))
+        if not (places := [crossing.s for crossing in crossings(ROUGH)] + singular + jumps):
             return []
         segment.anchor(places)
         found = crossings(tolerance)
@@ -184,12 +241,38 @@ class StabilitySearch(Monitor):
             for crossing in found:
                 segment.at(crossing.s)  # pins the interpolant to the branch right there
             found = crossings(tolerance)
-        return self.findings(segment, at, found)
+        return findings(found)
+
+    def _watch(self, segment: Segment, at: SpectrumAt, singular: list[float]) -> bool:
+        """Refuse a step in which a mode may have crossed the axis and returned. Returns whether any has crossed."""
+        if at(0.0).vectors is None:
+            return False
+        corrector, arrival = segment.corrector, self._arrival_at(segment.origin)
+        if arrival and arrival.motion.spectrum.growth is at(0.0).growth:
+            start = arrival.motion.times(1 / segment.advance(arrival.heading))
+        else:
+            start = self._motion(segment, at(0.0), 0.0, NEARBY)
+            if 2 * _safe_length(start.times(1 / segment.length), corrector.settings.max_step) < segment.length:
+                raise StepTooLongError("a mode may reach the axis early in the step")
+        end = self._motion(segment, at(1.0), 1.0, 1 - NEARBY)
+        latest = _Arrival(segment.end, segment.velocity(segment.end), end, corrector)
+        self._arrivals = (latest, arrival) if arrival else (latest,)
+        if segment.length <= _shortest(segment):
+            return True
+        # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
+        touching = singular if at(0.0).unstable == at(1.0).unstable else []
+        unsteady = corrector.problem.residual_precision**0.4
+        return refuse_hidden_crossings(start, end, at, self.vector_units(segment), unsteady, touching)
+
+    def _motion(self, segment: Segment, spectrum: Spectrum, s: float, nearby: float) -> Motion:
+        changes = self.exponent_changes(segment, segment.interpolated(s), self._point(segment, nearby), spectrum)
+        return Motion(spectrum, self.exponents(spectrum), changes / (nearby - s))
 
 
-def _approach_limit(first: Spectrum, last: Spectrum, length: float) -> float:
-    """A mode that nears the axis shortens the next step, so that it cannot cross and return unseen."""
-    before, after = matched_growth(first, last)
-    nearing = (before * after > 0) & (abs(after) < abs(before))
-    distances = length * after[nearing] / (before - after)[nearing]
-    return max(OVERSHOOT * float(distances.min(initial=np.inf)), LEAST_LIMIT)
+def _shortest(segment: Segment) -> float:
+    return max(SHORTEST, 100 * segment.corrector.settings.tolerance)
+
+
+def _safe_length(motion: Motion, longest: float) -> float:
+    """From the motion by arclength."""
+    return min(max(time_to_axis(motion), LEAST_LIMIT * longest), max(time_to_meeting(motion), 10 * SHORTEST))

@@ -12,6 +12,7 @@ from bifur.continuation.events import Event, events_html
 from bifur.continuation.points import Point
 from bifur.linalg.solvers import Work
 from bifur.linalg.vectors import Array
+from bifur.systems.system import System
 
 __all__ = ["FIRST", "LAST", "Branch", "write"]
 
@@ -48,6 +49,12 @@ class Branch:
         Whatever else describes the branch, as JSON data. It is stored with it.
     other_name : str or None
         For a curve in two parameters, the name of `other_parameters`.
+    doubts : list of str
+        What could not be checked along it, in words. Events may be missing or wrong there.
+    system : System or None
+        The equations, if they were given as one. A function is not stored, so a loaded branch then has none.
+    is_complex : bool
+        Whether states are complex. `shape`, the points and the kernels then have a last axis for the two parts.
 
     Examples
     --------
@@ -67,6 +74,9 @@ class Branch:
     work: Work = field(default_factory=Work)
     attributes: dict[str, object] = field(default_factory=dict)
     other_name: str | None = field(default=None, kw_only=True)
+    doubts: list[str] = field(default_factory=list, kw_only=True)
+    system: System | None = field(default=None, kw_only=True)
+    is_complex: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self.stop_reasons = as_end(self.stop_reasons[FIRST]), as_end(self.stop_reasons[LAST])
@@ -78,7 +88,8 @@ class Branch:
         p = self.parameters
         return (
             f"<Branch {str(self.name)!r}: {len(self)} points, {self.parameter_name} in [{p.min():.6g}, {p.max():.6g}], "
-            f"{len(self.events)} events, stopped by {self.stop_reasons[0]} and {self.stop_reasons[1]}>"
+            f"{len(self.events)} events, stopped by {self.stop_reasons[0]} and {self.stop_reasons[1]}"
+            f"{''.join(f'; in doubt: {doubt}' for doubt in self.doubts)}>"
         )
 
     def _repr_html_(self) -> str:
@@ -123,13 +134,22 @@ class Branch:
 
     @property
     def complete(self) -> bool:
-        """Whether both ends are true ends, and not failures."""
-        return not any(reason.failed for reason in self.stop_reasons)
+        """Whether both ends are true ends and not failures, and there are no `doubts`."""
+        return not self.doubts and not any(reason.failed for reason in self.stop_reasons)
 
     def state(self, index: int) -> Array:
         """u at one point, in the shape of the start."""
         u = self.points[index].u
-        return u if self.shape is None else u.reshape(self.shape)
+        if self.shape is None:
+            return u
+        return (
+            np.ascontiguousarray(u).view(complex).reshape(self.shape[:-1]) if self.is_complex else u.reshape(self.shape)
+        )
+
+    def note_doubt(self, doubt: str, parameter: float) -> None:
+        """Record the first place at which something could not be checked."""
+        if not any(known.startswith(doubt) for known in self.doubts):
+            self.doubts.append(f"{doubt}, first at {self.parameter_name} = {parameter:.9g}")
 
     def save(self, path: "str | os.PathLike[str]") -> None:
         """Store the branch as a graph of one branch, so that `bifur.load(path).branches[0]` gives it back."""
@@ -155,9 +175,8 @@ class Branch:
     def place(self, event: Event, index: int, bracket: tuple[float, float]) -> None:
         """Record an event at one of the points. Events stay in the order of the branch."""
         parameter, state = self.points[index].parameter, self.state(index)
-        self.events.append(
-            replace(event, branch=self.name, parameter=parameter, state=state, index=index, bracket=bracket)
-        )
+        event = replace(event, branch=self.name, parameter_name=self.parameter_name, index=index, bracket=bracket)
+        self.events.append(replace(event, parameter=parameter, state=state))
         self.events.sort(key=lambda event: event.index)
 
     def mark(

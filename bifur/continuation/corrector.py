@@ -37,6 +37,7 @@ class Corrector:
     """Finds points of one problem's branches, and counts the work.
 
     Methods that take a `Point` work on its discretisation. Those that take arrays work on the corrector's own.
+    If it is `careful`, Newton's method takes the problem's accurate Jacobian too.
     """
 
     def __init__(
@@ -45,7 +46,10 @@ class Corrector:
         settings: Settings | None = None,
         work: Work | None = None,
         discretisation: Discretisation = (),
+        *,
+        careful: bool = False,
     ) -> None:
+        self._careful = careful
         self._family, self.discretisation = problem, discretisation
         self.problem = problem if discretisation == () else problem.on_discretisation(discretisation)
         self.settings, self.work = settings or Settings(), work or Work()
@@ -55,6 +59,10 @@ class Corrector:
         if discretisation == self.discretisation:
             return self
         return Corrector(self._family, self.settings, self.work, discretisation)
+
+    def careful(self) -> "Corrector":
+        """The same, but `careful`."""
+        return Corrector(self._family, self.settings, self.work, self.discretisation, careful=True)
 
     def scale(self, x: Array) -> Array:
         """The unit of each entry of x."""
@@ -67,9 +75,10 @@ class Corrector:
             raise NotFiniteError(f"the residual is not finite at {self.problem.parameter_name} = {x[-1]:.9g}")
         return residual
 
-    def linearize(self, x: Array, scale: Array, normal: Array) -> Linearization:
+    def linearize(self, x: Array, scale: Array, normal: Array, *, rough: bool = False) -> Linearization:
         """The Jacobian at x, and its solver on the hyperplane with this scaled unit normal."""
-        jacobian = self.problem.jacobian(x[:-1], float(x[-1]))
+        derive = self.problem.newton_jacobian if rough and not self._careful else self.problem.jacobian
+        jacobian = derive(x[:-1], float(x[-1]))
         own = self.problem.bordered_solver(jacobian, scale, normal)
         return jacobian, own or bordered_solver(jacobian, scale, normal, self.settings, self.work)
 
@@ -91,7 +100,7 @@ class Corrector:
             if not residual.any():
                 return x, None
             if forcing == TIGHT_FORCING or previous > self.problem.truncation_error:
-                jacobian, solve = self.linearize(x, scale, normal)
+                jacobian, solve = self.linearize(x, scale, normal, rough=True)
             # A step that is expected to be little above the tolerance needs few digits.
             rtol = (
                 forcing if forcing == TIGHT_FORCING else max(forcing, min(0.1 * tolerance / expected, LOOSEST_FORCING))
@@ -103,6 +112,8 @@ class Corrector:
             length = norm(step / scale)
             contraction = length / previous
             stalled = contraction > MAX_CONTRACTION and length > ROUNDING_SLACK * tolerance
+            if stalled and self._is_rounding(x, residual, jacobian):
+                return x, None
             # A loose Krylov solve overlooks soft modes, so the next step may be longer. That is forgiven once.
             if not length <= reach or (stalled and (jacobian.matrix is not None or forcing == TIGHT_FORCING)):
                 break
@@ -119,6 +130,13 @@ class Corrector:
             previous = length
         raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")
 
+    def _is_rounding(self, x: Array, residual: Array, jacobian: Jacobian) -> bool:
+        """Whether a residual is no more than rounding x would cause, so that no step can improve it."""
+        if jacobian.matrix is None:
+            return False
+        terms = abs(jacobian.matrix) @ abs(x[:-1]) + abs(jacobian.by_parameter * x[-1])
+        return bool((abs(residual) <= 4 * self.problem.residual_precision * terms).all())
+
     def tangent(self, x: Array, guess: Array, nearby: Linearization | None = None) -> Array:
         """The tangent at x, of scaled length 1, on the side of `guess`.
 
@@ -132,7 +150,7 @@ class Corrector:
             change = solve(-jacobian.apply(tangent), TANGENT_FORCING)
             tangent = tangent + change
             # Folds are read from the sign of dp/ds, so the smaller that is, the more digits are needed.
-            if norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
+            if jacobian.matrix is not None or norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
                 break
         return tangent / norm(tangent / scale)
 

@@ -17,6 +17,8 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
 from bifur.continuation.stepper import Stepper, measured
+from bifur.linalg.vectors import norm
+from bifur.systems.system import System
 from dynamics.errors import InputError
 from dynamics.threads import one_blas_thread
 
@@ -126,11 +128,14 @@ def trace(
     *,
     name: str,
     progress: Progress | None = None,
+    system: System | None = None,
+    is_complex: bool = False,
 ) -> Branch:
     """Follow the branch both ways from a point that is on it."""
     problem, unfinished = corrector.problem, (StopReason.INTERRUPTED, StopReason.INTERRUPTED)
     points = [measured(corrector, monitors, start)]
     branch = Branch(name, points, [], unfinished, 0, problem.parameter_name, problem.shape, corrector.work)
+    branch.system, branch.is_complex = system, is_complex
     grow(corrector, branch, bounds, monitors, progress=progress)
     return branch
 
@@ -178,6 +183,8 @@ def _walk(
         if stepper.stop_reason or not (step := stepper.step()):
             break
         for found in step.findings:
+            if found.doubt:
+                branch.note_doubt(found.doubt, found.point.parameter)
             if found.event and not _is_known(corrector, branch, found.event, found.point):
                 branch.place(found.event, index_of(found.point), step.bracket)
         index_of(step.end)
@@ -195,7 +202,8 @@ def _is_known(corrector: Corrector, branch: Branch, event: Event, point: Point) 
     """
 
     def moved(point: Point, length: float) -> Point:
-        return replace(point, x=point.x + length * point.tangent)
+        scale = corrector.on(point.discretisation).scale(point.x)
+        return replace(point, x=point.x + length * point.tangent / norm(point.tangent / scale))
 
     def same(known: Point) -> bool:
         if distance(corrector, known, point) >= SAME / 4:

@@ -22,6 +22,9 @@ class EventKind(StrEnum):
     STABILITY_CHANGE = "stability_change"
     CUSP = "cusp"
     BOGDANOV_TAKENS = "bogdanov_takens"
+    GENERALIZED_HOPF = "generalized_hopf"
+    ZERO_HOPF = "zero_hopf"
+    DOUBLE_HOPF = "double_hopf"
     USER = "user"
 
 
@@ -64,10 +67,14 @@ class Event:
         Of a user's `Condition`.
     details : dict
         The attributes below by name, where they are known, and any others of the event's own kind.
+    parameter_name : str
+        The label of p.
     kernel : ndarray or None
         The critical eigenvectors, of shape (dimension, *state). They are complex at a Hopf point.
     frequency : float or None
         The angular frequency at a Hopf point.
+    second_frequency : float or None
+        That of the other pair at a double Hopf point.
     normal_form : NormalForm or None
         The type of a branch point or Hopf point whose kernel has one dimension.
     criticality : Criticality or None
@@ -93,9 +100,11 @@ class Event:
     bracket: tuple[float, float] = (math.nan, math.nan)
     name: str = ""
     details: dict[str, object] = field(default_factory=dict, repr=False)
+    parameter_name: str = field(default="p", repr=False)
     _: KW_ONLY
     kernel: ComplexArray | None = field(default=None, repr=False)
     frequency: float | None = field(default=None, repr=False)
+    second_frequency: float | None = field(default=None, repr=False)
     normal_form: NormalForm | None = field(default=None, repr=False)
     criticality: Criticality | None = field(default=None, repr=False)
     lyapunov_coefficient: float | None = field(default=None, repr=False)
@@ -133,6 +142,8 @@ class Event:
             words.append(f"kernel of dimension {len(self.kernel)}")
         if self.frequency is not None:
             words.append(f"frequency {self.frequency:.9g}")
+        if self.second_frequency is not None:
+            words[-1] += f" and {self.second_frequency:.9g}"
         return ", ".join(filter(None, words))
 
 

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from bifur.continuation.branches import Branch
+from bifur.continuation.corners import Corner
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import StopReason
 from bifur.continuation.monitors import Finding, Monitor
@@ -17,6 +18,10 @@ __all__ = ["SAME", "ClosedLoop", "distance", "lies_on"]
 #: Solutions this near in the scaled norm are the same.
 SAME = 2e-6
 NEAR = 2e-3
+
+
+def _same(corrector: Corrector) -> float:
+    return max(SAME, 30 * corrector.settings.tolerance)
 
 
 def distance(corrector: Corrector, first: Point, second: Point) -> float:
@@ -34,7 +39,7 @@ def _passage(corrector: Corrector, start: Point, end: Point, point: Point) -> fl
     from scipy.optimize import minimize_scalar
 
     segment = Segment(corrector, start, end)
-    for allowed in (NEAR + 0.02 * length, SAME):
+    for allowed in (NEAR + 0.02 * length, _same(corrector)):
         best = minimize_scalar(
             lambda s: distance(corrector, segment.interpolated(s), point) ** 2, bounds=(0, 1), options={"xatol": 1e-9}
         )
@@ -57,6 +62,12 @@ class ClosedLoop(Monitor):
     """Ends a branch when it comes back to a point, heading the same way."""
 
     point: Point
+
+    def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
+        returned = corner.before.x is not self.point.x and distance(corrector, corner.tip, self.point) < _same(
+            corrector
+        )
+        return [Finding(1.0, corner.tip, stop=StopReason.CLOSED_LOOP)] if returned else []
 
     def scan(self, segment: Segment) -> list[Finding]:
         if segment.origin.x is self.point.x:

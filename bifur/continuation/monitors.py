@@ -3,9 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
+from bifur.continuation.corners import Corner
+from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import End, StopReason
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.points import Point
@@ -16,22 +19,31 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError", "changes_sign"]
 
+LEVEL = 1e-2  # of dp/ds at the ends of its step, the most that may be left at a fold
 SAMPLES = np.linspace(0, 1, 21)
 VERTICAL = 2e-9  # a scaled dp/ds this small at both ends of a step has no sign
 
 
 class StepTooLongError(ConvergenceError):
-    """A step hides events, or may have jumped to another branch. The driver tries a shorter one."""
+    """A step hides events, or may have jumped to another branch. The driver tries a shorter one.
+
+    `share` is the part of the step that is worth trying, if that is known.
+    """
+
+    def __init__(self, message: str, share: float | None = None) -> None:
+        super().__init__(message)
+        self.share = share
 
 
 @dataclass(frozen=True)
 class Finding:
-    """What happens at the position `s` of a segment: an event to record, a reason to stop, or both."""
+    """What happens at the position `s` of a segment: an event, a reason to stop, or a doubt, in words."""
 
     s: float
     point: Point
     event: Event | None = None
     stop: End | None = None
+    doubt: str = ""
 
 
 class Monitor(ABC):
@@ -43,6 +55,10 @@ class Monitor(ABC):
     @abstractmethod
     def scan(self, segment: Segment) -> list[Finding]:
         """The events with 0 < s ≤ 1."""
+
+    def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
+        """The events at a corner of the branch."""
+        return []
 
     def measures(self, point: Point) -> dict[str, float]:
         """Numbers to record at each point."""
@@ -76,10 +92,18 @@ class Folds(Monitor):
         guess, slack = segment.turning_point(), segment.corrector.problem.truncation_error
         s = segment.locate(lambda point: point.tangent[-1], guess=guess, slack=slack)
         point = segment.near(s)
-        kernel = point.tangent[:-1] / np.linalg.norm(point.tangent[:-1])
-        shape = segment.corrector.problem.shape
+        ends = max(abs(end.tangent[-1]) for end in (segment.start, segment.end))
+        if segment.corrector.problem.may_have_corners and abs(point.tangent[-1]) > LEVEL * ends:
+            raise StepTooLongError("the branch turns without becoming level")
+        return [self._finding(segment.corrector, s, point)]
+
+    def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
+        return [self._finding(corrector, 0.5, corner.tip)] if corner.turns else []
+
+    def _finding(self, corrector: Corrector, s: float, point: Point) -> Finding:
+        kernel, shape = point.tangent[:-1] / np.linalg.norm(point.tangent[:-1]), corrector.problem.shape
         kernel = (kernel if shape is None else kernel.reshape(shape))[None]
-        return [Finding(s, point, Event(self.kind, kernel=kernel) if self.kind else None, self.stop)]
+        return Finding(s, point, Event(self.kind, kernel=kernel) if self.kind else None, self.stop)
 
     def turns(self, segment: Segment) -> bool:
         """Whether the branch turns once in a segment. A step that may hold two turns is refused."""
@@ -89,6 +113,8 @@ class Folds(Monitor):
         if changes_sign(before, after):
             return True
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
+        if max(abs(before), abs(after)) <= 3 * np.sign(before) * segment.chord[-1]:
+            return False  # which makes it monotone (Fritsch and Carlson, 1980)
         t = SAMPLES
         slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (segment.chord[-1] - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
@@ -126,14 +152,23 @@ class Condition(Monitor):
     terminal: bool = False
     kind: str = field(default=EventKind.USER, kw_only=True)
 
+    def _test(self, corrector: Corrector, point: Point) -> float:
+        u, shape = point.u.copy(), corrector.problem.shape
+        return float(self.function(u if shape is None else u.reshape(shape), point.parameter))
+
+    def _finding(self, s: float, point: Point) -> Finding:
+        return Finding(s, point, Event(self.kind, name=self.name), StopReason.EVENT if self.terminal else None)
+
     def scan(self, segment: Segment) -> list[Finding]:
-        shape = segment.corrector.problem.shape
-
-        def test(point: Point) -> float:
-            u = point.u.copy()
-            return float(self.function(u if shape is None else u.reshape(shape), point.parameter))
-
+        test = partial(self._test, segment.corrector)
         if not changes_sign(test(segment.start), test(segment.end)):
             return []
-        s, point = segment.locate_safely(test)
-        return [Finding(s, point, Event(self.kind, name=self.name), StopReason.EVENT if self.terminal else None)]
+        return [self._finding(*segment.locate_safely(test))]
+
+    def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
+        found = []
+        for s, a, b in ((0.0, corner.before, corner.tip), (0.5, corner.tip, corner.after)):
+            if changes_sign(first := self._test(corrector, a), last := self._test(corrector, b)):
+                share = first / (first - last)
+                found.append(self._finding(s + share / 2, corrector.as_point(a.x + share * (b.x - a.x), b.tangent)))
+        return found

@@ -9,7 +9,7 @@ import numpy as np
 from bifur.continuation.points import Discretisation, Point
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.solvers import BorderedSolver
-from bifur.linalg.vectors import Array
+from bifur.linalg.vectors import EPSILON, Array
 
 __all__ = ["Problem"]
 
@@ -35,6 +35,10 @@ class Problem(ABC):
     truncation_error : float
         What the discretisation leaves in a state, in the scaled norm. The state at a fold is located no more finely.
         Its p then errs by the square of that.
+    residual_precision : float
+        The relative rounding error of F.
+    may_have_corners : bool
+        Whether F may have kinks, as `abs` has. A corner of the branch is then sought wherever steps fail.
 
     Examples
     --------
@@ -54,6 +58,8 @@ class Problem(ABC):
     parameter_name = "p"
     shape: tuple[int, ...] | None = None
     truncation_error = 0.0
+    residual_precision = EPSILON
+    may_have_corners = False
 
     # The equations
 
@@ -64,6 +70,14 @@ class Problem(ABC):
     @abstractmethod
     def jacobian(self, u: Array, p: float) -> Jacobian:
         """The derivative of F at (u, p)."""
+
+    def newton_jacobian(self, u: Array, p: float) -> Jacobian:
+        """A cheaper `jacobian`, which only has to make Newton's method converge."""
+        return self.jacobian(u, p)
+
+    def exact_taylor(self, u: Array, p: float, v: Array, w: Array) -> tuple[Array, Array] | None:
+        """The coefficients of t² and t³ in F(u + t v + t² w, p), for each row of v and w. None means by differences."""
+        return None
 
     def bordered_solver(self, jacobian: Jacobian, scale: Array, normal: Array) -> BorderedSolver | None:
         """A solver that uses the structure of the Jacobian, or None for the general one.

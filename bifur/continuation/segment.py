@@ -34,14 +34,15 @@ class Segment:
 
     def position(self, x: Array) -> float:
         """The s of any x."""
-        return self._advance(x - self.start.x)
+        return self.advance(x - self.start.x)
 
-    def _advance(self, change: Array) -> float:
+    def advance(self, change: Array) -> float:
+        """The change of s for a change of x."""
         return float(change.dot(self._across))
 
     def velocity(self, point: Point) -> Array:
         """dx/ds at a point of the segment."""
-        return point.tangent / self._advance(point.tangent)
+        return point.tangent / self.advance(point.tangent)
 
     def interpolate(self, s: float) -> tuple[Array, Array]:
         """x and dx/ds at s, from the cubic through the two nearest points that are known."""
@@ -65,7 +66,7 @@ class Segment:
         if self.length < CLOSE:
             return np.zeros_like(self.chord), np.zeros_like(self.chord)
         before, after = self.velocity(self.start) - self.chord, self.velocity(self.end) - self.chord
-        rate = self._advance(self.end.tangent)
+        rate = self.advance(self.end.tangent)
         return (2 * before + 4 * after) * rate**2, (before + after) * (6 * rate**3)
 
     def interpolated(self, s: float) -> Point:
@@ -85,7 +86,7 @@ class Segment:
         for s in sorted(place + side * self.margin for place in places for side in (-1, 1)):
             if 0 < s < 1 and min(abs(s - other) for other in (*places, *self._known)) > 0.3 * self.margin:
                 point = self.at(s)
-                if self._advance(point.tangent) * self.length < 0.8:
+                if self.advance(point.tangent) * self.length < 0.8:
                     raise ConvergenceError("a point within a step is on another branch")
 
     def turning_point(self) -> float:

@@ -9,7 +9,7 @@ from bifur.continuation.points import Point, plain
 from bifur.linalg.vectors import Array, generic_direction
 from dynamics.errors import ConvergenceError
 
-__all__ = ["start_point"]
+__all__ = ["null_direction", "start_point"]
 
 MAX_DAMPED_STEPS = 100
 LEAST_DAMPING = 1e-6
@@ -25,7 +25,7 @@ def start_point(corrector: Corrector, guess: Array) -> Point:
         x = _polished(corrector, guess)
     except ConvergenceError:
         x = _polished(corrector, damped_newton(corrector, guess))
-    tangent = _null_direction(corrector, x)
+    tangent = null_direction(corrector, x)
     tangent[-1] = tangent[-1] or np.finfo(float).tiny  # so that a fold at the start shows as a change of sign
     point = corrector.as_point(x, tangent if tangent[-1] > 0 else -tangent)
     return corrector.resolved(point, fixed=True)
@@ -37,13 +37,14 @@ def _polished(corrector: Corrector, guess: Array) -> Array:
         return corrector.newton(guess, parameter_axis(guess), reach=1.0)
     except ConvergenceError as error:
         with suppress(ConvergenceError):
-            x = corrector.newton(guess, _null_direction(corrector, guess), reach=STEEP)
+            x = corrector.newton(guess, null_direction(corrector, guess), reach=STEEP)
             if abs(x[-1] - guess[-1]) <= NEAR * corrector.scale(x)[-1]:
                 return x
         raise error
 
 
-def _null_direction(corrector: Corrector, x: Array) -> Array:
+def null_direction(corrector: Corrector, x: Array) -> Array:
+    """The tangent at x, facing either way, with no guess to go by."""
     scale = corrector.scale(x)
     with suppress(ConvergenceError):
         tangent = corrector.tangent(x, parameter_axis(x))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bifur.continuation.corners import Corner, find_corner
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import End, StopReason, as_end
 from bifur.continuation.monitors import Finding, Monitor, StepTooLongError
@@ -20,6 +21,7 @@ __all__ = ["Step", "Stepper", "measured"]
 MAX_GROWTH = 2.0
 SHRINK = 0.4
 LEVEL = 1e-7
+TROUBLED = 1.2  # failed steps, of which each success forgives half
 
 
 @dataclass(frozen=True)
@@ -45,20 +47,29 @@ def measured(corrector: Corrector, monitors: Sequence[Monitor], point: Point) ->
     return replace(point, measures=point.measures | measures, unstable=unstable)
 
 
+def _place(finding: Finding) -> float:
+    return finding.s
+
+
 class Stepper:
     """Walks from `start` along its tangent. `stop_reason` is set once the branch has ended."""
+
+    point: Point
 
     def __init__(
         self, corrector: Corrector, start: Point, bounds: tuple[float, float], monitors: Sequence[Monitor]
     ) -> None:
         self.corrector, self.bounds, self.monitors = corrector, bounds, monitors
         self.settings = corrector.settings
-        self.point = corrector.accepted(start)
         self.stop_reason: End | None = None
         self._length = self.settings.step
         self._bending = (np.zeros_like(start.x),) * 2, start.discretisation
+        self._leave_from(start)
+        self._length = self.settings.step
+        self._corner: Corner | None = None
+        self._failures = 0.0
         # At a fold on a bound, both directions may lead inside.
-        slope = start.tangent[-1] / corrector.on(start.discretisation).scale(start.x)[-1]
+        slope = self.point.tangent[-1] / corrector.on(start.discretisation).scale(start.x)[-1]
         if (start.parameter <= bounds[0] and slope < -LEVEL) or (start.parameter >= bounds[1] and slope > LEVEL):
             self.stop_reason = StopReason.BOUND
 
@@ -66,6 +77,8 @@ class Stepper:
     def step(self) -> Step | None:
         """Take one step, as long a one as succeeds. Returns None if none does."""
         problem = self.corrector.on(self.point.discretisation).problem
+        if self._corner and self._corner.before.x is self.point.x:
+            return self._round(self._corner)
         while True:
             limits = [monitor.step_limit(self.point) for monitor in self.monitors]
             self._length = min(self._length, self.settings.max_step, problem.step_limit(self.point), *limits)
@@ -73,7 +86,13 @@ class Stepper:
                 return self._attempt(problem.next_discretisation(self.point))
             except ConvergenceError as error:
                 self.corrector.work.rejected_steps += 1
-                self._length *= SHRINK
+                self._failures += 1
+                seek = problem.may_have_corners and self._failures > TROUBLED and not self._corner
+                self._corner = self._corner_ahead() if seek else None
+                if self._corner and self._corner.before.x is self.point.x:
+                    return self._round(self._corner)
+                if not self._corner:
+                    self._length *= getattr(error, "share", None) or SHRINK
                 if isinstance(error, ResolutionError):
                     self.stop_reason = StopReason.RESOLUTION_LIMIT
                 elif self._length < self.settings.min_step:
@@ -82,31 +101,66 @@ class Stepper:
                 if self.stop_reason:
                     return None
 
+    def _corner_ahead(self) -> Corner | None:
+        corner = find_corner(self.corrector.on(self.point.discretisation), self.point, self._length)
+        inside = corner and all(self.bounds[0] <= p.parameter <= self.bounds[1] for p in (corner.before, corner.after))
+        return corner if inside else None
+
+    def _round(self, corner: Corner) -> Step:
+        """The tiny step past a corner."""
+        corrector = self.corrector.on(self.point.discretisation)
+        self._corner, self._failures = None, 0.0
+        self._bending = (np.zeros_like(corner.after.x),) * 2, corner.after.discretisation
+        findings = sorted((f for monitor in self.monitors for f in monitor.at_corner(corrector, corner)), key=_place)
+        for count, found in enumerate(findings):
+            if found.stop:
+                return self._accept(corrector, findings[: count + 1], found.point, found.stop)
+        return self._accept(corrector, findings, corner.after, None)
+
     def _attempt(self, discretisation: Discretisation) -> Step:
         start = self.corrector.transferred(self.point, discretisation)
         corrector = self.corrector.on(start.discretisation)
-        guess, direction, on_bound = self._predict(start)
-        end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
+        if self._corner:
+            end, on_bound = self._corner.before, False
+        else:
+            guess, direction, on_bound = self._predict(start)
+            end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
         segment = Segment(corrector, self.point, end)
         turn = self._turn(segment)  # refuses a bad step before its resolution is paid for
         if (resolved := corrector.resolved(end, fixed=on_bound)) is not end:
             segment = Segment(corrector, self.point, resolved)
             turn = self._turn(segment)
-        findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=lambda f: f.s)
-        reason: str | None
-        findings, end, reason = self._cut(segment, findings)
-
-        findings = [replace(f, point=measured(corrector, self.monitors, f.point)) for f in findings]
-        end = next((f.point for f in findings if f.point.x is end.x), None) or measured(corrector, self.monitors, end)
-        reason = reason or corrector.on(end.discretisation).problem.stop_reason(self.point, end)
-        self.point = end if reason else corrector.accepted(end)
-        self.stop_reason = as_end(reason) if reason else None
+        findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=_place)
+        outcome = self._cut(segment, findings)
         self._bending = segment.bending(), segment.end.discretisation
         self._length *= min(MAX_GROWTH, self.settings.angle / max(turn, 1e-12))
+        self._failures /= 2
+        return self._accept(corrector, *outcome)
+
+    def _accept(self, corrector: Corrector, findings: list[Finding], end: Point, reason: str | None) -> Step:
+        findings = [replace(f, point=measured(corrector, self.monitors, f.point)) for f in findings]
+        end = next((f.point for f in findings if f.point.x is end.x), None) or measured(corrector, self.monitors, end)
+        corrector = corrector.on(end.discretisation)
+        reason = reason or corrector.problem.stop_reason(self.point, end)
+        visited = [self.point.parameter, end.parameter, *(f.point.parameter for f in findings)]
+        margin = self.settings.tolerance * float(corrector.scale(end.x)[-1])
+        if reason:
+            self.point, self.stop_reason = end, as_end(reason)
+        else:
+            self._leave_from(end)
         corrector.work.steps += 1
-        visited = [start.parameter, end.parameter, *(f.point.parameter for f in findings)]
-        margin = self.settings.tolerance * float(segment.scale[-1])
         return Step(findings, end, (min(visited) - margin, max(visited) + margin))
+
+    def _leave_from(self, point: Point) -> None:
+        """The problem may now change its scale, and with it the meaning of all lengths."""
+        point = self.corrector.accepted(point)
+        stretch = norm(point.tangent / self.corrector.on(point.discretisation).scale(point.x))
+        if abs(stretch - 1) > 1e-6:
+            (second, third), source = self._bending
+            self._bending = (second / stretch**2, third / stretch**3), source
+            self._length *= stretch
+            point = replace(point, tangent=point.tangent / stretch)
+        self.point = point
 
     def _predict(self, start: Point) -> tuple[Array, Array, bool]:
         """A guess to third order, its tangent, and whether it was drawn back onto a bound."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import Jacobian
-from bifur.linalg.vectors import Array, Operator, generic_direction
+from bifur.linalg.vectors import Array, Operator, generic_direction, norm
 
 __all__ = ["NeutralModes"]
 
@@ -20,9 +20,9 @@ NO_DIRECTION = 1e-9  # a symmetry does not move a state that has the symmetry it
 class _Conserved:
     """A quantity, held at its value at the start."""
 
-    def __init__(self, quantity: Callable[[Array], float], u: Array, unit: float) -> None:
-        self._quantity, self._unit, self._value = quantity, unit, quantity(u)
-        self._probe = generic_direction(len(u)) * np.sqrt(len(u))
+    def __init__(self, quantity: Callable[[Array], float], u: Array, units: Array) -> None:
+        self._quantity, self._units, self._value = quantity, units, quantity(u)
+        self._probe = generic_direction(len(u)) * np.sqrt(len(u)) * units
         self._gradient = np.zeros_like(u)
 
     def drift(self, u: Array) -> float:
@@ -32,10 +32,12 @@ class _Conserved:
         """Most quantities are linear, so the gradient is only recomputed when a probe shows that it changed."""
 
         def slope(direction: Array) -> float:
-            return float(derivative(lambda h: np.array(self._quantity(u + h * direction)), self._unit))
+            return float(derivative(lambda h: np.array(self._quantity(u + h * direction)), 1.0))
 
-        if abs(slope(self._probe) - self._gradient @ self._probe) >= 1e-9 * abs(self._gradient).sum():
-            self._gradient = np.array([slope(np.eye(1, len(u), i)[0]) for i in range(len(u))])
+        if abs(slope(self._probe) - self._gradient @ self._probe) >= 1e-9 * abs(self._gradient) @ self._units:
+            self._gradient = (
+                np.array([slope(np.eye(1, len(u), i)[0] * self._units) for i in range(len(u))]) / self._units
+            )
         return self._gradient
 
 
@@ -47,15 +49,16 @@ class NeutralModes:
         conserved: Sequence[Callable[[Array], float]],
         symmetries: Sequence[Operator],
         u: Array,
-        unit: float,
+        units: Array,
         jacobian: Jacobian,
     ) -> None:
-        self._conserved = [_Conserved(quantity, u, unit) for quantity in conserved]
+        self._conserved = [_Conserved(quantity, u, units) for quantity in conserved]
         probe = generic_direction(len(u))
-        rough = u + unit * np.sqrt(len(u)) * probe
+        rough = u + units * np.sqrt(len(u)) * probe
         self._symmetries = [(move, NO_DIRECTION * np.linalg.norm(move(rough))) for move in symmetries]
         self._weigh = jacobian.weigh
-        self._rate = float(np.linalg.norm(jacobian.product(probe)) / np.linalg.norm(self._weigh(probe))) or 1.0
+        self._units, probe = units, probe * units
+        self._rate = norm(jacobian.product(probe) / units) / norm(self._weigh(probe) / units) or 1.0
 
     def _directions(self, u: Array) -> Array:
         """An orthonormal basis, as columns, of the directions in which the symmetries move u."""
@@ -68,7 +71,7 @@ class NeutralModes:
     def _pulls(self, u: Array) -> tuple[Array, Array]:
         """As columns: how a drift of each conserved quantity is pulled back, and its gradient."""
         gradients = np.array([quantity.gradient(u) for quantity in self._conserved]).reshape(-1, len(u))
-        return -self._rate * self._weigh(np.linalg.pinv(gradients)), gradients.T
+        return -self._rate * self._weigh(self._units[:, None] * np.linalg.pinv(gradients * self._units)), gradients.T
 
     def residual(self, u: Array, residual: Array) -> Array:
         """The residual less its part along the symmetries, plus a pull towards the conserved values."""

@@ -27,11 +27,13 @@ __all__ = [
     "Measures",
     "Options",
     "Preconditioner",
+    "Start",
     "Symmetries",
     "refuses_unknown_keywords",
 ]
 
 Function: TypeAlias = Callable[[Array, float], ArrayLike]
+Start: TypeAlias = ArrayLike | Mapping[str, float]
 Jvp: TypeAlias = Callable[[Array, float, Array], ArrayLike]
 JacobianFunction: TypeAlias = "Callable[[Array, float], ArrayLike | Matrix]"
 Preconditioner: TypeAlias = "Callable[[Array], ArrayLike] | Jvp | Matrix | LinearOperator"
@@ -64,11 +66,13 @@ class Options:
     stability: bool | None = None
     settings: Settings = SETTINGS
     progress: Progress | None = None
+    #: The names of the entries of u, which a `System` gives.
+    variables: tuple[str, ...] = ()
 
     @classmethod
     def among(cls, arguments: Mapping[str, object]) -> Self:
         """The options among the arguments of a call, as `locals()` has them. None stands for the default."""
-        given = {option.name: arguments[option.name] for option in fields(cls)}
+        given = {option.name: arguments.get(option.name) for option in fields(cls)}
         return cls(**{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
 

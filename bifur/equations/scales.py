@@ -1,44 +1,78 @@
-"""The natural size of u, read from the equation itself, so that results do not depend on its units."""
+"""The unit of each unknown and parameter, as it follows a branch."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 
 import numpy as np
 
-from bifur.linalg.vectors import Array, rms
+from bifur.linalg.vectors import Array
 
-__all__ = ["natural_scale"]
+__all__ = ["TOO_WIDE", "Scales"]
 
-BALANCE = 0.3
-LADDER = np.logspace(-14, 14, 57)
-ROUNDING = 1e-11
+STATE_REACH, PARAMETER_REACH = 4.0, 8.0  # units, for each distance from the start
+TOO_WIDE = 100  # bounds may be this many times as wide as what happens within them
+MAGNITUDE = 1e-3  # the least unit, as a share of the entry itself
+SLACK = 2.5  # units shrink once steps are this many times shorter than half the longest
+DEEPEST = 1e-13
+SHRUNK, OWN_DEPTH = 100.0, 1e-4  # a unit may be so many times its entry, and follows that so far on its own
+MOVES = 1e-7  # an entry that changes by less of its unit stands still
 
 
-def _typical(values: Array) -> float:
-    """The size of a residual, less the few large entries that a constant shift causes at a boundary."""
-    return (len(values) > 20 and float(np.quantile(abs(values), 0.75))) or rms(values)
+class Scales:
+    """The units of x: the unknowns, and then the parameters.
 
-
-def natural_scale(residual: Callable[[Array, float], Array], u: Array, parameters: tuple[float, ...]) -> float:
-    """The change in u at which the nonlinearity rivals the effect of moving p through `parameters`.
-
-    For a linear equation it is the size of u, or else 1.
+    No unit exceeds its `ceiling`. Where steps become short because the equation has a finer structure, all units
+    shrink to fit it, and an entry that has itself shrunk takes its unit along. Tolerances, difference steps and the
+    angles of the step control then mean the same there as elsewhere.
     """
-    # A shift that is constant over large arrays, so that a discrete Laplacian does not see it.
-    direction = np.ones(len(u)) if len(u) > 20 else 1 + np.cos(np.arange(len(u))) / 3
-    bases = [(p, base) for p in parameters if np.isfinite(base := residual(u, p)).all()]
 
-    def nonlinear(h: float) -> bool:
-        bend, ends = 0.0, []
-        for p, base in bases:
-            half, whole = residual(u + h / 2 * direction, p), residual(u + h * direction, p)
-            if not np.isfinite(half + whole).all():
-                return True
-            ends.append(whole)
-            second = _typical(whole - 2 * half + base)
-            bend = max(bend, 2 * second if second > ROUNDING * (abs(whole).max() + abs(base).max()) else 0.0)
-        return bend > BALANCE * max(_typical(end - ends[0]) for end in ends) > 0
+    def __init__(self, start: Array, natural: Array, bounds: Sequence[tuple[float, float]], max_step: float) -> None:
+        self._start, self._size, self._bounds = start, len(start) - len(bounds), bounds
+        self._natural, self._max_step = natural, max_step
+        self._weights = np.append(np.full(self._size, np.sqrt(self._size)), np.ones(len(bounds)))
+        self._visited: list[tuple[Array, float, Array]] = []
+        self._x, self._zoom = start, 1.0
+        self._set(self.ceiling(start))
 
-    size = rms(u)
-    # Below 1e-6 of u itself, rounding would pass for nonlinearity.
-    found = next((h for h in LADDER[1e-6 * size <= LADDER] if nonlinear(h)), None) if bases else None
-    return max(float(found), 1e-4 * size) if found else size or 1.0
+    def _set(self, units: Array) -> None:
+        self.units = units
+        #: The same, but such that a norm measures the unknowns by their root mean square.
+        self.weighted = units * self._weights
+
+    def ceiling(self, x: Array) -> Array:
+        """Units grow with the distance from the start, so that a branch to infinity gets somewhere.
+
+        Those of parameters start small, and stay small near a bound at zero, where scales are often logarithmic.
+        """
+        distances = abs(x - self._start)
+        ceiling = np.maximum(self._natural, STATE_REACH * distances)
+        for index, (lower, upper) in enumerate(self._bounds, self._size):
+            least = self._natural[index] / TOO_WIDE
+            unit = min(max(least, PARAMETER_REACH * distances[index]), upper - lower)
+            if lower >= 0 or upper <= 0:
+                unit = min(unit, max(PARAMETER_REACH * abs(x[index]), 0.0 if lower * upper > 0 else least))
+            ceiling[index] = unit
+        return ceiling
+
+    def move_to(self, x: Array) -> None:
+        """Follow a step to x. After a jump, take up the units that were last used near there."""
+        change, ceiling = abs(x - self._x), self.ceiling(x)
+        self._x = x
+        if (change / self.weighted).max() > 3 * self._max_step:
+            self._zoom, units = self._recalled(x, ceiling)
+            self._set(units)
+        elif change.any():
+            # All shrink alike. If each unit followed its own motion, a fold would look sharper at every step.
+            worth = change * (2 / self._max_step)
+            self._zoom = min(max(SLACK * float((worth / ceiling).max()), self._zoom / 2, DEEPEST), 1.0)
+            zoomed, sizes = self._zoom * ceiling, abs(x)
+            own = np.maximum(SHRUNK * np.maximum(sizes, worth), np.maximum(self.units / 2, OWN_DEPTH * zoomed))
+            wanted = np.where(change > MOVES * self.units, np.minimum(zoomed, own), np.maximum(self.units, zoomed))
+            self._set(np.minimum(np.maximum(wanted, MAGNITUDE * sizes), ceiling))
+        self._visited.append((x, self._zoom, self.units))
+
+    def _recalled(self, x: Array, ceiling: Array) -> tuple[float, Array]:
+        if not self._visited:
+            return 1.0, ceiling
+        distances = [float((abs(x - known) / (units * self._weights)).max()) for known, _, units in self._visited]
+        nearest = int(np.argmin(distances))
+        return self._visited[nearest][1:] if distances[nearest] < 3 * self._max_step else (1.0, ceiling)

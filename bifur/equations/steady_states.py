@@ -1,7 +1,8 @@
 """Following a user's own equation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,11 @@ from bifur.continuation.monitors import Condition, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
+from bifur.equations.by_name import chosen_parameter, named_options
+from bifur.equations.complex_states import as_complex, real_form
 from bifur.equations.deflation import deflated_solutions
-from bifur.equations.equation import DENSE, Equation
+from bifur.equations.equation import Equation, Parameter
+from bifur.equations.linearization import DENSE
 from bifur.equations.options import (
     Conserved,
     Events,
@@ -25,14 +29,19 @@ from bifur.equations.options import (
     Measures,
     Options,
     Preconditioner,
+    Start,
     Symmetries,
     refuses_unknown_keywords,
 )
 from bifur.linalg.vectors import Array
+from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
 from dynamics.threads import one_blas_thread
 
 __all__ = ["StartError", "SteadyStates", "deflate", "follow"]
+
+
+ROUNDING = 8  # the least tolerance, in units of the precision of f
 
 
 class StartError(ConvergenceError):
@@ -42,10 +51,36 @@ class StartError(ConvergenceError):
 class SteadyStates:
     """One equation with its bounds and options, on which any number of branches can be followed."""
 
-    def __init__(self, f: Function, u0: ArrayLike, p0: float, bounds: tuple[float, float], options: Options) -> None:
-        self.options, self.bounds = options, checked_bounds(bounds, p0, options.parameter_name)
-        self.equation = Equation(f, u0, float(p0), self.bounds, options)
-        self.guess = np.append(self.equation.start, p0)
+    def __init__(
+        self,
+        f: Callable[..., ArrayLike] | System,
+        u0: Start,
+        p0: float | str,
+        bounds: tuple[float, float],
+        options: Options,
+        *,
+        size: float | None = None,
+        second: tuple[str, Parameter] | None = None,
+    ) -> None:
+        """`size` is that of the changes of p, where the bounds are infinite. f also takes any `second` parameter."""
+        self.system = f if isinstance(f, System) else None
+        if isinstance(f, System):
+            if f.period:
+                raise InputError("a forced system has no steady states; start from bifur.find_cycle")
+            name, p0 = chosen_parameter(f, p0, options.parameter_name)
+            u0, options = f.state(u0), named_options(f, name, options)
+            f = f.function_of(name, *(second[:1] if second else ()))
+        elif not callable(f) or isinstance(p0, str) or isinstance(u0, Mapping):
+            raise InputError("f must be a function of (u, p), or a bifur.System if anything is given by name")
+        self.bounds = checked_bounds(bounds, p0, options.parameter_name)
+        self.is_complex = np.iscomplexobj(u0)
+        if self.is_complex:
+            f, u0, options = real_form(f, np.asarray(u0), options)
+        self.equation = Equation(f, u0, Parameter(p0, self.bounds, size), options, second[1] if second else None)
+        tolerance = max(options.settings.tolerance, ROUNDING * self.equation.residual_precision)
+        if tolerance > max(options.settings.tolerance, 1e-13):
+            options = replace(options, settings=replace(options.settings, tolerance=tolerance))
+        self.options, self.guess = options, np.append(self.equation.start, p0)
         events = options.events
         self._events = [Condition(*item) for item in events.items()] if isinstance(events, Mapping) else list(events)
         if not all(isinstance(event, Monitor) for event in self._events):
@@ -58,6 +93,7 @@ class SteadyStates:
     def start(self, guess: Array | None = None) -> Point:
         """The solution at the user's start, or at another guess."""
         guess, corrector = self.guess if guess is None else guess, self.corrector()
+        self.equation.move_to(guess[:-1], guess[-1])
         try:
             return start_point(corrector, guess)
         except ConvergenceError as error:
@@ -73,7 +109,16 @@ class SteadyStates:
     def trace(self, start: Point, name: str) -> Branch:
         """The branch through a point."""
         corrector, monitors = self.corrector().on(start.discretisation), monitors_of(self.equation, self._events)
-        return trace(corrector, start, self.bounds, monitors, name=name, progress=self.options.progress)
+        return trace(
+            corrector,
+            start,
+            self.bounds,
+            monitors,
+            name=name,
+            progress=self.options.progress,
+            system=self.system,
+            is_complex=self.is_complex,
+        )
 
     def grow(self, branch: Branch) -> None:
         """Take a branch further, from each end that is at a bound or was cut short."""
@@ -85,9 +130,9 @@ class SteadyStates:
 @refuses_unknown_keywords
 @one_blas_thread
 def follow(
-    f: Function,
-    u0: ArrayLike,
-    p0: float,
+    f: Function | System,
+    u0: Start,
+    p0: float | str,
     bounds: tuple[float, float],
     *,
     jvp: Jvp | None = None,
@@ -108,12 +153,12 @@ def follow(
 
     Parameters
     ----------
-    f : callable
-        (u, p) → an array of the shape of u.
-    u0 : array_like
-        The state at the start. It may have any shape, and may be a rough guess.
-    p0 : float
-        The parameter at the start.
+    f : callable or System
+        (u, p) → an array of the shape of u, or equations by name.
+    u0 : array_like or dict
+        The state at the start. It may have any shape, may be complex, and may be a rough guess.
+    p0 : float or str
+        The parameter at the start. For a `System`, the name of the parameter, which starts at its value.
     bounds : (float, float)
         The range of p.
     jvp : callable, optional
@@ -128,7 +173,8 @@ def follow(
     measures : dict of callable, optional
         Functions of (u, p) to record at each point.
     events : dict of callable, or sequence of Condition, optional
-        Functions of (u, p) whose zeros are located.
+        Functions of (u, p) whose zeros are located. With a `System`, these, the measures and what is conserved may
+        be formulas.
     conserved : sequence of callable, optional
         Functions of u that the flow keeps constant. Each is held at its value at u0.
     symmetries : sequence of callable, optional
@@ -148,7 +194,8 @@ def follow(
     Returns
     -------
     Branch
-        It is ordered so that p grows at the start. If f raises, or the run is interrupted, the exception's
+        It is ordered so that p grows at the start. It is not `complete` if it was cut short, or if any event or
+        change of stability could not be checked. If f raises, or the run is interrupted, the exception's
         `partial` is the branch so far.
 
     Raises
@@ -172,9 +219,9 @@ def follow(
 @refuses_unknown_keywords
 @one_blas_thread
 def deflate(
-    f: Function,
-    u0: ArrayLike,
-    p: float,
+    f: Function | System,
+    u0: Start,
+    p: float | str,
     *,
     most: int = 20,
     jvp: Jvp | None = None,
@@ -195,12 +242,12 @@ def deflate(
 
     Parameters
     ----------
-    f : callable
-        (u, p) → an array of the shape of u.
+    f : callable or System
+        (u, p) → an array of the shape of u, or equations by name.
     u0 : array_like
         The first guess.
-    p : float
-        The parameter.
+    p : float or str
+        The parameter, or for a `System` the name of any.
     most : int
         The search ends after so many solutions.
     jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
@@ -224,7 +271,7 @@ def deflate(
     >>> sorted(round(float(u), 9) for u in bifur.deflate(lambda u, p: p - u**2, 1.0, 4.0))
     [-2.0, 2.0]
     """
-    reach = abs(p) or 1.0
-    states = SteadyStates(f, u0, p, (p - reach, p + reach), Options.among(locals()))
+    states = SteadyStates(f, u0, p, (-np.inf, np.inf), Options.among(locals()))
     solutions = deflated_solutions(states.corrector(), states.guess, [], most)
-    return [x[:-1].reshape(np.shape(u0)) for x in solutions]
+    shaped = [x[:-1].reshape(states.equation.shape or ()) for x in solutions]
+    return [as_complex(u) for u in shaped] if states.is_complex else shaped

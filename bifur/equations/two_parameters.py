@@ -7,18 +7,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bifur.bifurcations.curve_events import curve_monitors
 from bifur.bifurcations.extended_systems import BranchPointSystem, ExtendedSystem, FoldSystem, HopfSystem
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.corrector import Corrector
-from bifur.continuation.driver import Progress, trace
+from bifur.continuation.driver import Progress, checked_bounds, trace
 from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
-from bifur.continuation.monitors import Condition, Finding, Folds, Monitor, changes_sign
+from bifur.continuation.monitors import Condition, Folds
 from bifur.continuation.points import Point
-from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
-from bifur.equations.equation import real_array
+from bifur.equations.by_name import chosen_parameter
+from bifur.equations.equation import Parameter
 from bifur.equations.options import (
     Conserved,
     Events,
@@ -32,7 +33,9 @@ from bifur.equations.options import (
     refuses_unknown_keywords,
 )
 from bifur.equations.steady_states import StartError, SteadyStates
+from bifur.equations.user_function import real_array
 from bifur.linalg.vectors import Array, Matrix
+from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
 from dynamics.threads import one_blas_thread
 
@@ -46,54 +49,14 @@ SYSTEMS: dict[str, type[ExtendedSystem]] = {
     EventKind.BRANCH_POINT: BranchPointSystem,
     EventKind.HOPF: HopfSystem,
 }
-TOLERANCE = 1e-9  # the extended systems hold derivatives, which finite differences give to about 1e-11
-
-
-class _Zeros(Monitor):
-    """The zeros of `test(segment, point)` at which `size`, by default the same, vanishes too."""
-
-    def __init__(
-        self,
-        kind: EventKind,
-        test: Callable[[Segment, Point], float],
-        stop: StopReason | None = None,
-        size: Callable[[Segment, Point], float] | None = None,
-    ) -> None:
-        self.kind, self.test, self.stop, self.size = kind, test, stop, size or test
-
-    def scan(self, segment: Segment) -> list[Finding]:
-        if not changes_sign(self.test(segment, segment.start), self.test(segment, segment.end)):
-            return []
-        s = segment.locate(lambda point: self.test(segment, point))
-        start, here, end = (abs(self.size(segment, segment.at(t))) for t in (0.0, s, 1.0))
-        # A sign also changes at a pole.
-        return [Finding(s, segment.at(s), Event(self.kind), self.stop)] if here < 1e-4 * max(start, end) else []
-
-
-def _planar_velocity(segment: Segment, point: Point) -> Array:
-    """(dp, dq)/ds, which vanishes at a cusp as the curve turns back on itself."""
-    return point.tangent[-2:] / segment.scale[-2:]
-
-
-def _monitors(system: ExtendedSystem) -> list[Monitor]:
-    if isinstance(system, HopfSystem):
-        return [_Zeros(EventKind.BOGDANOV_TAKENS, lambda _, point: float(point.u[-2]), StopReason.EVENT)]
-    if isinstance(system, FoldSystem):
-        cusp = _Zeros(
-            EventKind.CUSP,
-            lambda segment, point: float(_planar_velocity(segment, point) @ _planar_velocity(segment, segment.start)),
-            size=lambda segment, point: float(np.linalg.norm(_planar_velocity(segment, point))),
-        )
-        return [cusp, _Zeros(EventKind.BOGDANOV_TAKENS, lambda segment, point: system.double_zero(point, segment))]
-    return []
 
 
 @refuses_unknown_keywords
 @one_blas_thread
 def follow_event(
-    f: Family,
+    f: Family | System,
     event: Event,
-    q0: float,
+    q0: float | str,
     bounds: tuple[float, float],
     *,
     p_bounds: tuple[float, float] | None = None,
@@ -116,12 +79,12 @@ def follow_event(
 
     Parameters
     ----------
-    f : callable
-        (u, p, q) → an array of the shape of u.
+    f : callable or System
+        (u, p, q) → an array of the shape of u, or equations by name.
     event : Event
         From a branch in p.
-    q0 : float
-        The q of that branch.
+    q0 : float or str
+        The q of that branch. For a `System`, the name of the second parameter.
     bounds : (float, float)
         The range of q.
     p_bounds : (float, float), optional
@@ -132,14 +95,18 @@ def follow_event(
         As in `follow`, with q after p in their arguments.
     preconditioner, mass, conserved, scale, parameter_name, settings, progress : optional
         As in `follow`.
-    measures, events, symmetries, stability : None
+    stability : bool, optional
+        Whether to compute eigenvalues and Lyapunov coefficients, with the events that need them. By default they
+        are computed, except matrix-free.
+    measures, events, symmetries : None
         These have no meaning on a curve, and are refused.
 
     Returns
     -------
     Branch
-        Its `parameters` are q, and its `other_parameters` p. A curve of Hopf points has the measure `frequency`.
-        Its events are cusps and Bogdanov-Takens points. A curve of Hopf points ends at one of the latter.
+        Its `parameters` are q, and its `other_parameters` p. A curve of Hopf points has the measures `frequency` and
+        `lyapunov_coefficient`. Events are of the kinds `cusp`, `bogdanov_takens`, `generalized_hopf`, `zero_hopf` and
+        `double_hopf`. A curve of Hopf points ends at a Bogdanov-Takens point.
 
     Raises
     ------
@@ -158,29 +125,43 @@ def follow_event(
     ['cusp']
     """
     options = Options.among(locals())
-    if meaningless := [name for name in ("events", "measures", "symmetries", "stability") if getattr(options, name)]:
+    if meaningless := [name for name in ("events", "measures", "symmetries") if getattr(options, name)]:
         raise InputError(f"{meaningless[0]} is not an option in two parameters")
     if event.kind not in SYSTEMS or event.kernel is None or len(event.kernel) != 1:
         raise InputError("only a fold, a branch point or a Hopf point with a kernel of one dimension can be followed")
-    q = [float(q0)]
-    chosen = replace(
+    if isinstance(f, System):
+        names = event.parameter_name, chosen_parameter(f, q0, names[1])[0]
+        f.value_of(names[0])
+        if names[0] == names[1]:
+            raise InputError(f"the event is from a branch in {names[0]}; name another parameter")
+        q0, options = chosen_parameter(f, q0, names[1])[1], replace(options, parameter_name=names[0])
+    elif isinstance(q0, str):
+        raise InputError("only a bifur.System has parameters by name; give the value of q")
+    bounds = checked_bounds(bounds, q0, names[1])
+    states = SteadyStates(
+        f,
+        event.state,
+        event.parameter,
+        p_bounds or (-np.inf, np.inf),
         options,
-        jvp=None if jvp is None else lambda u, p, v: jvp(u, p, q[0], v),
-        jacobian=None if jacobian is None else lambda u, p: jacobian(u, p, q[0]),
+        size=max(abs(event.parameter), 20 * (event.bracket[1] - event.bracket[0])),
+        second=(names[1], Parameter(q0, bounds)),
     )
-    reach = max(abs(event.parameter), 20 * (event.bracket[1] - event.bracket[0]))
-    p_range = p_bounds or (event.parameter - reach, event.parameter + reach)
-    states = SteadyStates(lambda u, p: f(u, p, q[0]), event.state, event.parameter, p_range, chosen)
-    system = SYSTEMS[event.kind](states.equation, q, bounds, names[1])
-    corrector = Corrector(system, replace(chosen.settings, tolerance=max(chosen.settings.tolerance, TOLERANCE)))
+    equation, settings = states.equation, states.options.settings
+    if not equation.function.exact:
+        settings = replace(settings, tolerance=max(settings.tolerance, 100 * equation.residual_precision**0.7))
+    system = SYSTEMS[event.kind](equation, names[1], settings)
+    corrector = Corrector(system, settings)
     try:
-        start = start_point(corrector, system.guess(event))
+        guess = system.guess(equation.start, event.parameter, event.kernel.ravel(), event.frequency or 0.0)
+        start = start_point(corrector, guess)
     except ConvergenceError as error:
         raise StartError(f"the {event.kind} is not one of f at {names[1]} = {q0:g} ({error})") from None
     edges = [Condition("bound", partial(_beyond, p), terminal=True) for p in p_bounds or ()]
-    monitors = [Folds(kind=None), *_monitors(system), *edges]
-    curve = trace(corrector, start, system.bounds, monitors, name=f"{event.kind} curve", progress=chosen.progress)
-    return _reduced(curve, event.state.shape, names[0])
+    monitors = [Folds(kind=None), *curve_monitors(system, settings), *edges]
+    curve = trace(corrector, start, bounds, monitors, name=f"{event.kind} curve", progress=options.progress)
+    curve.system, curve.is_complex = states.system, states.is_complex
+    return _reduced(curve, equation.shape or (), names[0])
 
 
 def _beyond(bound: float, z: Array, q: float) -> float:

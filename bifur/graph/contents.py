@@ -8,6 +8,7 @@ from typing import Protocol
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.events import Event
 from bifur.continuation.points import Point
+from bifur.systems.system import System
 from bifur.version import __version__
 from dynamics.errors import InputError
 
@@ -60,6 +61,11 @@ class GraphContents:
         return self.branches[0].parameter_name if self.branches else "p"
 
     @property
+    def system(self) -> System | None:
+        """The equations of the branches, if they were given as a `System`."""
+        return self.branches[0].system if self.branches else None
+
+    @property
     def events(self) -> list[Event]:
         """The events of all branches. One that several branches share is listed once."""
         first = {point: junction[0] for junction in self.junctions for point in junction}
@@ -84,7 +90,8 @@ class GraphContents:
         self.note_failures(branch)
 
     def note_failures(self, branch: Branch, sides: Iterable[int] = (FIRST, LAST)) -> None:
-        """Note each end at which a branch was cut short."""
+        """Note each end at which a branch was cut short, and what is in doubt along it."""
+        self.failures += [f"{branch.name}: {doubt}" for doubt in branch.doubts]
         for side in sides:
             if (reason := branch.stop_reasons[side]).failed:
                 place = f"{branch.parameter_name} = {branch.points[side].parameter:.6g}"

@@ -27,12 +27,14 @@ from bifur.equations.options import (
     Measures,
     Options,
     Preconditioner,
+    Start,
     Symmetries,
     refuses_unknown_keywords,
 )
 from bifur.equations.steady_states import SteadyStates
 from bifur.graph.branch_graph import BranchGraph
 from bifur.linalg.vectors import Array, norm
+from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
 from dynamics.threads import one_blas_thread
 
@@ -73,6 +75,7 @@ class _Explorer:
                     self._visit(branch.points[event.index], event.kernel.real.reshape(len(event.kernel), -1).T)
 
     def _visit(self, point: Point, kernel: Array) -> None:
+        self.states.equation.move_to(point.u, point.parameter)
         for known in self._visited:
             if known is point:
                 return
@@ -80,14 +83,21 @@ class _Explorer:
                 self.graph.join(known, point)
                 return
         self._visited.append(point)
-        for start in points_around(self._corrector.on(point.discretisation), point, kernel, self.states.bounds):
-            self.add(start)
+        starts = list(points_around(self._corrector.on(point.discretisation), point, kernel))
+        if not starts and kernel.shape[1] == 1:
+            place = f"{self.graph.parameter_name} = {point.parameter:.9g}"
+            self.graph.failures.append(f"the other branch through the branch point at {place} was not found")
+        for start in starts:
+            if self.states.bounds[0] <= start.parameter <= self.states.bounds[1]:
+                self.states.equation.move_to(point.u, point.parameter)
+                self.add(start)
 
     def deflate(self, parameters: Iterable[float]) -> None:
         """Look for solutions off the graph at each p, and explore from them."""
         for p in parameters:
             guess = np.append(self.states.guess[:-1], p)
-            for x in deflated_solutions(self._corrector, guess, [], DEFLATED_SOLUTIONS):
+            self.states.equation.move_to(guess[:-1], p)
+            for x in list(deflated_solutions(self._corrector, guess, [], DEFLATED_SOLUTIONS)):
                 with suppress(ConvergenceError):
                     self.add(self.states.start(x))
                     self.switch()
@@ -108,9 +118,9 @@ def _keeping(graph: BranchGraph) -> Iterator[None]:
 @refuses_unknown_keywords
 @one_blas_thread
 def explore(
-    f: Function,
-    u0: ArrayLike,
-    p0: float,
+    f: Function | System,
+    u0: Start,
+    p0: float | str,
     bounds: tuple[float, float],
     *,
     deflation: bool | Iterable[float] = False,
@@ -135,7 +145,7 @@ def explore(
 
     Parameters
     ----------
-    f, u0, p0, bounds : callable, array_like, float, (float, float)
+    f, u0, p0, bounds : callable or System, array_like, float or str, (float, float)
         The equation, the start and the range of p, as in `follow`.
     deflation : bool or iterable of float
         Whether to seek disconnected branches too, at five values of p or at those given.
@@ -188,6 +198,7 @@ def _check_solves(states: SteadyStates, branch: Branch) -> None:
     checked = regular[:: max(len(regular) // CHECKED_POINTS, 1)] + regular[-1:]
     moves = []
     for point in checked:
+        states.equation.move_to(point.u, point.parameter)
         with suppress(ConvergenceError):  # one of them may be singular
             moves.append(norm((corrector.newton(point.x, point.tangent) - point.x) / corrector.scale(point.x)))
     if 2 * len(moves) < len(checked) or max(moves, default=0.0) > max(SAME, 100 * corrector.settings.tolerance):
@@ -197,7 +208,7 @@ def _check_solves(states: SteadyStates, branch: Branch) -> None:
 @refuses_unknown_keywords
 @one_blas_thread
 def extend(
-    f: Function,
+    f: Function | System,
     result: Result,
     bounds: tuple[float, float],
     *,
@@ -220,8 +231,9 @@ def extend(
 
     Parameters
     ----------
-    f : callable
-        The equation that the result came from. Functions are not stored, so it and its options are given again.
+    f : callable or System
+        The equation that the result came from, such as `result.system`. Functions and options are not stored, so
+        they are given again.
     result : Branch or BranchGraph
         From `follow` or `explore`. A graph is also explored further.
     bounds : (float, float)
@@ -260,6 +272,8 @@ def extend(
     branches = [result] if isinstance(result, Branch) else result.branches
     first = branches[0]
     options = replace(options, parameter_name=parameter_name or first.parameter_name)
+    if isinstance(f, System):
+        f.value_of(options.parameter_name)
     states = SteadyStates(f, first.state(first.seed), first.points[first.seed].parameter, bounds, options)
     if not all(states.bounds[0] <= p <= states.bounds[1] for branch in branches for p in branch.parameters):
         raise InputError(f"the new bounds {bounds!r} must hold all that was computed")

@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -15,6 +16,7 @@ from bifur.continuation.ends import Stop, StopReason
 from bifur.continuation.points import Point, plain
 from bifur.graph.contents import GraphContents
 from bifur.linalg.solvers import Work
+from bifur.systems.system import System
 from dynamics.atomic import PathLike, atomic_path
 from dynamics.errors import InputError
 
@@ -178,12 +180,14 @@ def _write_branch(group: "Group", branch: Branch) -> None:
         events.append(header | {"details": details, "arrays": list(arrays)})
     numbers = {d: number for number, d in enumerate(dict.fromkeys(point.discretisation for point in branch.points))}
     _write_array(group, "discretisations", [numbers[point.discretisation] for point in branch.points])
-    described = ("name", "stop_reasons", "seed", "parameter_name", "other_name", "shape", "attributes")
+    described = ("name", "stop_reasons", "seed", "parameter_name", "other_name", "shape", "attributes", "doubts")
     description = {name: getattr(branch, name) for name in described} | {
         "own_stop_failed": [reason.failed if isinstance(reason, Stop) else None for reason in branch.stop_reasons],
         "discretisations": list(numbers),
         "measures": list(measures),
         "events": events,
+        "is_complex": branch.is_complex,
+        "system": branch.system.description() if branch.system and branch.system.equations else None,
         "work": asdict(branch.work),
     }
     _write_json(group, "description", description)
@@ -197,6 +201,12 @@ def _description_from_format_1(about: Json) -> Json:
         "other_name": labels.get("other_parameter") if isinstance(labels, dict) else None,
         "own_stop_failed": [None if is_known else False for is_known in known],
     }
+
+
+@lru_cache(maxsize=1)
+def _read_system(description: str) -> System:
+    """The branches of a graph share one."""
+    return System(**json.loads(description))
 
 
 def _read_branch(group: "Group", version: int) -> Branch:
@@ -238,6 +248,9 @@ def _read_branch(group: "Group", version: int) -> Branch:
         work=Work(**about["work"]),
         attributes=about["attributes"],
         other_name=about["other_name"],
+        doubts=about.get("doubts", []),
+        system=_read_system(json.dumps(about["system"])) if about.get("system") else None,
+        is_complex=about.get("is_complex", False),
     )
     for number, event in enumerate(about["events"]):
         details = event["details"] | {name: group[f"events/{number}/{name}"][()] for name in event["arrays"]}

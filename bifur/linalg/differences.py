@@ -1,17 +1,27 @@
-"""Derivatives by finite differences, and matrices assembled from their products."""
+"""Derivatives by finite differences, with steps that are checked and adapted."""
 
 from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bifur.linalg.vectors import Array, Operator, SparseMatrix
+from bifur.linalg.vectors import EPSILON, Array, Operator
 from dynamics.errors import ConvergenceError
 
-__all__ = ["NotFiniteError", "Sparsity", "derivative", "detect_sparsity"]
+__all__ = ["Differences", "NotFiniteError", "binary", "derivative"]
 
 #: The step of each order that balances truncation and rounding, where the function varies on the scale 1.
 STEPS = {2: 1e-5, 4: 4e-4}
-MAX_FILL = 60  # entries in a column, on average, of a matrix that counts as sparse
+
+MULTIPLES = (1, -1, 2, -2, 4, -4)
+_SLOPES = np.kron(np.diag([1 / 2, 1 / 4, 1 / 8]), [1, -1])  # central, at h, 2h and 4h
+#: From the changes at those multiples: the slope, the error of the next lower order, and two sizes of the bend.
+CENTRAL = np.vstack([np.array([[64, -20, 1], [4, -5, 1], [45, 0, -45]]) / 45 @ _SLOPES, [0, 0, 0, 0, 1 / 8, 1 / 8]])
+ONE_SIDED = np.array([[8, -6, 1], [2, -3, 1], [3, 0, -3], [0, 0, 0]]) / 3 * [1, 1 / 2, 1 / 4]
+RUNG = 4.0
+SHORTEST, LONGEST = 2.0**-40, 0.25  # of a step, in units
 
 
 class NotFiniteError(ConvergenceError):
@@ -31,36 +41,101 @@ def derivative(function: Callable[[float], Array], unit: float, order: int = 4) 
     raise NotFiniteError("the residual is not finite beside a point, so it has no derivative there")
 
 
-class Sparsity:
-    """A pattern of entries, with its columns in groups that share no row (Curtis, Powell and Reid, 1974)."""
-
-    def __init__(self, pattern: SparseMatrix) -> None:
-        self._pattern = pattern.tocsc()
-        clashes = (self._pattern.T @ self._pattern).tocsr()
-        self._groups = np.full(pattern.shape[1], -1)
-        for column in range(len(self._groups)):
-            taken = set(self._groups[clashes.indices[clashes.indptr[column] : clashes.indptr[column + 1]]].tolist())
-            self._groups[column] = next(group for group in range(len(taken) + 1) if group not in taken)
-
-    def matrix(self, product: Operator) -> SparseMatrix:
-        """The sparse matrix of a linear map with this pattern, from one product for each group."""
-        sums = np.array([product((self._groups == group).astype(float)) for group in range(self._groups.max() + 1)])
-        matrix = self._pattern.astype(float)
-        matrix.data = sums[np.repeat(self._groups, np.diff(matrix.indptr)), matrix.indices]
-        return matrix
+def binary(sizes: Array) -> Array:
+    """Powers of two just below the sizes. Added to a float, their multiples are not rounded."""
+    return np.ldexp(0.5, np.frexp(sizes)[1])
 
 
-def detect_sparsity(function: Operator, u: Array, steps: Array) -> Sparsity | None:
-    """Which entries of `function` move with each entry of u, or None as soon as that turns out to be too many."""
-    from scipy.sparse import csc_array
+class _Rung(NamedTuple):
+    error: float
+    step: float
+    slope: Array
 
-    base, rows, entries = function(u), [], 0
-    for column in range(len(u)):
-        moved = u.copy()
-        moved[column] += steps[column]
-        rows.append(np.flatnonzero(function(moved) != base))
-        entries += len(rows[-1])
-        if entries > min(MAX_FILL, len(u) / 4) * (column + 20):
-            return None
-    starts = np.cumsum([0, *map(len, rows)])
-    return Sparsity(csc_array((np.ones(entries), np.concatenate(rows), starts), shape=(len(u), len(u))))
+
+class Differences:
+    """The slopes of a function along fixed groups of its arguments. Each has its own step; −1 is in none.
+
+    A step is kept for as long as two orders of accuracy agree, and is otherwise sought anew. That follows a function
+    whose scale changes, that has a kink nearby, or that is defined on one side only, where it must give NaN.
+    """
+
+    def __init__(self, function: Operator, groups: NDArray[np.intp], precision: float = EPSILON) -> None:
+        self._function, self._groups, self._precision = function, groups, precision
+        # Rounding and truncation balance at these powers of the precision.
+        self._usual, self._brief = binary(np.array([1.5 * precision**0.19, precision**0.15])).tolist()
+        self._good = precision**0.7
+        self._steps = [self._usual] * (int(groups.max()) + 1)
+
+    def steps(self, units: Array) -> Array:
+        """The present step of each argument."""
+        return np.array([*self._steps, self._usual])[self._groups] * units
+
+    def _moves(self, units: Array) -> list[Array]:
+        return [np.where(self._groups == group, units, 0.0) for group in range(len(self._steps))]
+
+    def rough(self, x: Array, units: Array) -> Array:
+        """A row for each group: the slope as its arguments move by their units. It is good enough for Newton."""
+        function, slopes = self._function, []
+        for move, step in zip(self._moves(units), self._steps, strict=True):
+            h = step * self._brief
+            slopes.append((function(x + h * move) - function(x - h * move)) / (2 * h))
+        return result if np.isfinite(result := np.array(slopes)).all() else self.accurate(x, units)
+
+    def accurate(self, x: Array, units: Array) -> Array:
+        """The same, to about four fifths of the digits."""
+        function, centre, moves = self._function, self._function(x), self._moves(units)
+        table = np.array(
+            [
+                _estimates(np.array([function(x + k * step * move) for k in MULTIPLES]) - centre, step)
+                for move, step in zip(moves, self._steps, strict=True)
+            ]
+        )
+        slopes, sizes = table[:, 0], abs(table)
+        rows = np.fmax.reduce(sizes[:, (0, 2, 3)], axis=(0, 1), initial=1e-300)
+        for group, error in enumerate((sizes[:, 1] / rows).max(axis=1).tolist()):
+            if not error <= self._good:
+                others = np.fmax.reduce(np.delete(sizes[:, 0], group, axis=0), axis=0, initial=1e-300)
+                _, self._steps[group], slopes[group] = self._sought(x, centre, moves[group], self._steps[group], others)
+            elif error < self._good / 100 and self._steps[group] < self._usual:
+                self._steps[group] *= 2
+        return slopes
+
+    def _sought(self, x: Array, centre: Array, move: Array, start: float, others: Array) -> _Rung:
+        """The best of a ladder of steps. Errors are relative to each row's largest slope."""
+        shift = max(1.0, float(abs(x[move != 0] / move[move != 0]).max()))
+
+        @cache
+        def change(h: float) -> Array:
+            return self._function(x + h * move) - centre
+
+        @cache
+        def estimates(step: float) -> Array:
+            return _estimates(np.array([change(k * step) for k in MULTIPLES]), step)
+
+        def rounding(step: float) -> float:
+            return 0.1 * self._precision * shift / step
+
+        def rung(step: float) -> _Rung:
+            # Rounded values can agree by luck, so the next shorter step has a say too.
+            slope, error, *bends = estimates(step)
+            error = np.maximum(abs(error), abs(slope - estimates(step / 2)[0]) / 30)
+            relative = float((error / np.max([others, abs(slope), *np.abs(bends)], axis=0)).max())
+            return _Rung(relative + rounding(step) if relative == relative else np.inf, step, slope)
+
+        best, step = rung(start), start / RUNG
+        while best.error > max(self._good, rounding(step)) and step >= SHORTEST:
+            best, step = min(best, rung(step), key=lambda found: found.error), step / RUNG
+        step = start * RUNG
+        while best.error > self._good and step <= LONGEST and (found := rung(step)).error < RUNG * best.error:
+            best, step = min(best, found, key=lambda found: found.error), step * RUNG
+        if best.error == np.inf:
+            raise NotFiniteError("the residual is not finite beside a point, so it has no derivative there")
+        return best
+
+
+def _estimates(changes: Array, step: float) -> Array:
+    """The rows of `CENTRAL`, or their like from the side on which the function is defined."""
+    if np.isfinite(changes).all():
+        return CENTRAL @ changes / step
+    ahead = np.isfinite(changes[::2]).all()
+    return ONE_SIDED @ (changes[::2] if ahead else -changes[1::2]) / step

@@ -1,4 +1,4 @@
-"""The eigenvalues that decide stability: all of a small Jacobian's, and those near zero of a large one's."""
+"""The eigenvalues that decide stability: all of a small Jacobian's, and the rightmost of a large one's."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -6,17 +6,20 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bifur.linalg.jacobian import Jacobian, dense_form
+from bifur.linalg.jacobian import Jacobian, dense_form, in_units
+from bifur.linalg.rightmost import beyond_disc
 from bifur.linalg.solvers import LARGE_DENSE, KrylovLimits, shifted_solver
-from bifur.linalg.vectors import Array, ComplexArray, generic_direction
+from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm
 from dynamics.errors import ConvergenceError
 from dynamics.threads import users_blas_threads
 
-__all__ = ["EigenSolver", "Spectrum", "UnknownStabilityError"]
+__all__ = ["NOISE", "EigenSolver", "Spectrum", "UnknownStabilityError"]
 
 ALL_EIGENVALUES = 200  # of a sparse matrix, up to this size
 MOST_EIGENVALUES = 200
-NOISE = 1e-11  # of an eigenvalue, relative to the norm of the Jacobian
+MIXED = 1e3
+LAST_RESORT = 1500  # up to this size, all are computed if too many lie near the axis
+NOISE = 1e-11  # of the entries of a Jacobian, relative to their size
 
 
 class UnknownStabilityError(Exception):
@@ -61,21 +64,21 @@ class Spectrum:
         """From modes in any order, with vectors of any length. By default the growth is the real part."""
         values = np.atleast_1d(values)
         rates = values.real if growth is None else np.atleast_1d(growth)
-        order = np.argsort(-rates, kind="stable")
+        order = (-rates).argsort(kind="stable")
         if vectors is None:
             return cls(values[order], rates[order], None, noise)
         columns = np.asarray(vectors)[:, order]
-        return cls(values[order], rates[order], columns / np.linalg.norm(columns, axis=0), noise)
+        return cls(values[order], rates[order], columns / np.sqrt((abs(columns) ** 2).sum(axis=0)), noise)
 
     @property
     def unstable(self) -> int:
         """The number of growing modes."""
-        return int((self.growth > self.noise).sum())
+        return int(np.count_nonzero(self.growth > self.noise))
 
     @property
     def neutral(self) -> int:
         """The number of modes that neither grow nor decay."""
-        return int((abs(self.growth) <= self.noise).sum())
+        return int(np.count_nonzero(abs(self.growth) <= self.noise))
 
     def select(self, modes: NDArray[np.bool_] | NDArray[np.intp]) -> Self:
         """Some of the modes, by a mask or by rising indices."""
@@ -94,33 +97,52 @@ class EigenSolver:
         self._least, self._limits = count, limits
         self._count, self._shift = count, 0.0
 
-    def __call__(self, jacobian: Jacobian) -> Spectrum:
-        size = len(jacobian.by_parameter)
-        probe = generic_direction(size)
-        norm = np.linalg.norm(jacobian.product(probe)) / np.linalg.norm(jacobian.weigh(probe))
-        if isinstance(jacobian.matrix, np.ndarray) or size <= max(ALL_EIGENVALUES, 2 * self._count):
-            with users_blas_threads(size >= LARGE_DENSE):
-                values, vectors = _all_eigenvalues(jacobian)
-        else:
-            values, vectors = self._near_zero(jacobian, float(norm))
-        return Spectrum.of(values, vectors, noise=NOISE * float(norm))
+    def __call__(self, jacobian: Jacobian, units: Array, precision: float = EPSILON) -> Spectrum:
+        """`units` are those of the unknowns, and `precision` is that of the residual."""
+        size, noise = len(units), NOISE * (precision / EPSILON) ** 0.7
+        if not (isinstance(jacobian.matrix, np.ndarray) or size <= max(ALL_EIGENVALUES, 2 * self._count)):
+            try:
+                return self._rightmost(jacobian, units, noise)
+            except UnknownStabilityError:
+                if size > LAST_RESORT:
+                    raise
+        matrix = dense_form(jacobian)
+        with users_blas_threads(size >= LARGE_DENSE):
+            values, vectors = _all_eigenvalues(matrix, jacobian)
+        return Spectrum.of(values, vectors, noise=_noise(matrix, jacobian, values, vectors, noise))
 
-    def _near_zero(self, jacobian: Jacobian, norm: float) -> tuple[ComplexArray, ComplexArray]:
+    def _rightmost(self, jacobian: Jacobian, units: Array, noise: float) -> Spectrum:
+        # Units that differ but little would only spoil a symmetry of the matrix.
+        units = units if units.max() > MIXED * units.min() else np.ones(len(units))
+        jacobian = in_units(jacobian, units)
+        probe = generic_direction(len(units))
+        size = norm(jacobian.product(probe)) / norm(jacobian.weigh(probe))
+        shift, values, vectors = self._near_zero(jacobian, size)
+        try:
+            more, theirs = beyond_disc(jacobian, shift, float(abs(values - shift).max()), self._limits)
+        except ConvergenceError as error:
+            raise UnknownStabilityError(str(error)) from error
+        vectors = np.hstack([vectors, theirs]) * units[:, None]
+        return Spectrum.of(np.append(values, more), vectors, noise=noise * size)
+
+    def _near_zero(self, jacobian: Jacobian, extent: float) -> tuple[float, ComplexArray, ComplexArray]:
         """Shift and invert, with a window that grows until its rim holds only stable eigenvalues."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-        size, shift = len(jacobian.by_parameter), self._shift or 1e-7 * norm
+        size, shift = len(jacobian.by_parameter), self._shift or 1e-7 * extent
         try:
             solve = shifted_solver(jacobian, shift, self._limits)
             inverse = LinearOperator((size, size), lambda v: solve(jacobian.weigh(v)), dtype=float)
             while self._count <= min(MOST_EIGENVALUES, size - 2):
-                inverted, vectors = eigs(inverse, self._count, v0=generic_direction(size), tol=1e-10, maxiter=100)
+                inverted, vectors = eigs(
+                    inverse, self._count, v0=generic_direction(size).copy(), tol=1e-10, maxiter=100
+                )
                 values = shift + 1 / inverted
                 rim = values[np.argsort(abs(inverted))[: self._count // 2]]
                 if rim.real.max() < 0:
                     # A shift too near an eigenvalue would swamp the others.
                     self._shift = 0.013 * float(abs(values).max())
-                    return values, vectors
+                    return shift, values, vectors
                 self._count *= 2
         except (ArpackError, ConvergenceError) as error:
             raise UnknownStabilityError(str(error)) from error
@@ -128,15 +150,42 @@ class EigenSolver:
         raise UnknownStabilityError(f"more than {MOST_EIGENVALUES // 2} modes are unstable")
 
 
-def _all_eigenvalues(jacobian: Jacobian) -> tuple[ComplexArray, ComplexArray]:
-    matrix = dense_form(jacobian)
+def _all_eigenvalues(matrix: Array, jacobian: Jacobian) -> tuple[ComplexArray, ComplexArray]:
     if jacobian.mass is not None:
-        from scipy.linalg import eig
-
-        mass = jacobian.weigh(np.eye(len(matrix)))
-        values, vectors = eig(matrix, mass)
-        finite = abs(values) < 1e10 * (abs(matrix).max() + 1e-300) / abs(mass).max()  # constraints give the rest
-        return values[finite], vectors[:, finite]
-    if abs(matrix - matrix.T).max() <= NOISE * abs(matrix).max():
-        return np.linalg.eigh((matrix + matrix.T) / 2)
+        return _with_mass(matrix, jacobian.weigh(np.eye(len(matrix))))
+    if len(matrix) > 3:
+        rows = abs(matrix).max(axis=1)
+        if (abs(matrix - matrix.T) <= NOISE * np.minimum.outer(rows, rows)).all():
+            return np.linalg.eigh((matrix + matrix.T) / 2)
     return np.linalg.eig(matrix)
+
+
+def _with_mass(matrix: Array, mass: Array) -> tuple[ComplexArray, ComplexArray]:
+    """Constraints give infinite eigenvalues, which are left out. The QZ algorithm does not balance by itself."""
+    from scipy.linalg import eig
+
+    weights = abs(matrix) + abs(mass) * (abs(np.diag(matrix)).max() or 1.0) / abs(mass).max()
+    rows, columns = np.ones(len(matrix)), np.ones(len(matrix))
+    for _ in range(4):
+        rows = 1 / ((weights * columns).max(axis=1) + 1e-300)
+        columns = 1 / ((weights * rows[:, None]).max(axis=0) + 1e-300)
+    matrix, mass = (part * np.outer(rows, columns) for part in (matrix, mass))
+    values, vectors = eig(matrix, mass)
+    masses = abs(mass).max(axis=1)
+    finite = abs(values) < 1e10 * (abs(matrix).max() + 1e-300) / masses[masses > 0].min()
+    return values[finite], vectors[:, finite] * columns[:, None]
+
+
+def _noise(matrix: Array, jacobian: Jacobian, values: ComplexArray, vectors: ComplexArray, noise: float) -> float:
+    """How far errors in the entries can move an eigenvalue that is near the axis.
+
+    The largest eigenvalue gives a bound. A slow mode of a stiff system is often known far better than that.
+    """
+    largest = float(abs(values).max(initial=0.0))
+    suspects = abs(values.real) <= noise * largest
+    if not suspects.any() or jacobian.mass is not None:
+        return noise * largest
+    left = abs(np.linalg.pinv(vectors, rcond=1e-300)[suspects])
+    own = noise * ((left @ abs(matrix)) * abs(vectors[:, suspects]).T).sum(axis=1)
+    unresolved = own[abs(values.real[suspects]) <= own]
+    return min(max(float(unresolved.max(initial=0.0)), 4 * EPSILON * largest), noise * largest)

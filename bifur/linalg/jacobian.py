@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator
+from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator, generic_direction, norm
 
-__all__ = ["Jacobian", "dense_form", "dense_matrix"]
+__all__ = ["Jacobian", "dense_form", "dense_matrix", "in_units", "is_symmetric"]
 
 
 @dataclass(frozen=True)
@@ -63,3 +63,32 @@ def dense_form(jacobian: Jacobian) -> Array:
         return dense_matrix(jacobian.product, len(jacobian.by_parameter))
     matrix = jacobian.matrix if isinstance(jacobian.matrix, np.ndarray) else jacobian.matrix.toarray()
     return matrix if jacobian.update is None else matrix + jacobian.update[0] @ jacobian.update[1].T
+
+
+def in_units(jacobian: Jacobian, units: Array) -> Jacobian:
+    """The derivative of F / units by u / units, which has the same eigenvalues."""
+
+    def similar(matrix: "Matrix | None") -> "Matrix | None":
+        if matrix is None or isinstance(matrix, np.ndarray):
+            return None if matrix is None else matrix * units / units[:, None]
+        entries = matrix.tocoo(copy=True)
+        entries.data = entries.data * units[entries.col] / units[entries.row]
+        return entries.tocsc()
+
+    given, update = jacobian.preconditioner, jacobian.update
+    return Jacobian(
+        lambda v: jacobian.product(v * units) / units,
+        jacobian.by_parameter / units,
+        None if given is None else lambda r: given(r * units) / units,
+        similar(jacobian.matrix),
+        None if update is None else (update[0] / units[:, None], update[1] * units[:, None]),
+        similar(jacobian.mass),
+    )
+
+
+def is_symmetric(jacobian: Jacobian) -> bool:
+    """Whether F_u is, to the accuracy of a difference quotient. It is tried on two rough vectors."""
+    a = generic_direction(len(jacobian.by_parameter))
+    b = np.roll(a, 1) * np.cos(np.arange(len(a)))
+    image = jacobian.product(b)
+    return bool(abs(a @ image - b @ jacobian.product(a)) <= 1e-8 * norm(image))

@@ -125,10 +125,11 @@ def _krylov_solver(jacobian: Jacobian, scale: Array, normal: Array, limits: Kryl
     return solve
 
 
-def shifted_solver(jacobian: Jacobian, shift: complex, limits: KrylovLimits) -> Solver:
+def shifted_solver(jacobian: Jacobian, shift: complex, limits: KrylovLimits, units: Array | None = None) -> Solver:
     """A solver of (F_u − shift · M) d = rhs. The right-hand side may be complex if the shift is."""
     if jacobian.matrix is not None:
-        return _factorised(jacobian, shift)
+        factorised = _factorised(jacobian, shift, scale=units)
+        return factorised if units is None else lambda rhs: factorised(rhs) * units
     precondition = jacobian.preconditioner or (lambda residual: residual)
     kind = complex if shift.imag else float
 

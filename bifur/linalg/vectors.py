@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,7 +11,20 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from scipy.sparse import sparray
 
-__all__ = ["Array", "ComplexArray", "Matrix", "Operator", "SparseMatrix", "generic_direction", "norm", "rms", "unit"]
+__all__ = [
+    "EPSILON",
+    "Array",
+    "ComplexArray",
+    "Matrix",
+    "Operator",
+    "SparseMatrix",
+    "generic_direction",
+    "norm",
+    "rms",
+    "unit",
+]
+
+EPSILON = 2.0**-52
 
 Array = NDArray[np.floating]
 #: Real where it can be, as eigenvalues and eigenvectors are. NumPy's stubs have no arithmetic for that union.
@@ -35,6 +49,9 @@ def rms(values: Array) -> float:
     return norm(values) / math.sqrt(len(values))
 
 
+@lru_cache(maxsize=8)
 def generic_direction(size: int) -> Array:
     """A unit vector that no symmetry of a problem can single out. It is the same in every run."""
-    return unit(np.random.default_rng(0).uniform(0.5, 1.5, size) * np.where(np.arange(size) % 3 == 1, -1, 1))
+    direction = unit(np.random.default_rng(0).uniform(0.5, 1.5, size) * np.where(np.arange(size) % 3 == 1, -1, 1))
+    direction.flags.writeable = False
+    return direction

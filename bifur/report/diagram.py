@@ -27,6 +27,9 @@ EVENT_MARKERS: dict[str, str] = {
     EventKind.STABILITY_CHANGE: "v",
     EventKind.CUSP: "^",
     EventKind.BOGDANOV_TAKENS: "P",
+    EventKind.GENERALIZED_HOPF: "h",
+    EventKind.ZERO_HOPF: "<",
+    EventKind.DOUBLE_HOPF: ">",
     EventKind.USER: "X",
 }
 OWN_KIND_MARKER = "*"

@@ -1,0 +1,187 @@
+"""The special points of curves in two parameters."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
+from bifur.bifurcations.equilibria import JacobianModes, is_real
+from bifur.bifurcations.extended_systems import ExtendedSystem, FoldSystem, HopfSystem
+from bifur.bifurcations.normal_forms import hopf_coefficient
+from bifur.continuation.ends import StopReason
+from bifur.continuation.events import Event, EventKind
+from bifur.continuation.monitors import Finding, Monitor, StepTooLongError, changes_sign
+from bifur.continuation.points import Point
+from bifur.continuation.problem import Problem
+from bifur.continuation.segment import Segment
+from bifur.continuation.settings import Settings
+from bifur.linalg.eigenvalues import Spectrum
+from bifur.linalg.roots import find_root
+from bifur.linalg.vectors import Array, norm
+from dynamics.errors import ConvergenceError
+
+__all__ = ["curve_monitors"]
+
+VANISHING = 1e-4  # of a test function at its zero, as a share of that at the ends. A sign also changes at a pole.
+BESIDE = 1e-3  # in s
+OVERSHOOT, LEAST_LIMIT = 1.4, 0.1
+
+
+def curve_monitors(system: ExtendedSystem, settings: Settings) -> list[Monitor]:
+    """All that watch a curve of this kind."""
+    monitors: list[Monitor] = []
+    if isinstance(system, FoldSystem):
+        cusp = _Zeros(
+            EventKind.CUSP,
+            lambda segment, point: float(_planar_velocity(segment, point) @ _planar_velocity(segment, segment.start)),
+            size=lambda segment, point: norm(_planar_velocity(segment, point)),
+        )
+        monitors = [cusp, _Zeros(EventKind.BOGDANOV_TAKENS, lambda _, point: system.double_zero(point))]
+    if isinstance(system, HopfSystem):
+        monitors = [_Zeros(EventKind.BOGDANOV_TAKENS, lambda _, point: float(point.u[-2]), StopReason.EVENT)]
+    if system.equation.has_stability():
+        others = _OtherModes(system, settings)
+        monitors.append(_Lyapunov(system, others, settings) if isinstance(system, HopfSystem) else others)
+    return monitors
+
+
+def _planar_velocity(segment: Segment, point: Point) -> Array:
+    """(dp, dq)/ds, which vanishes at a cusp as the curve turns back on itself."""
+    return point.tangent[-2:] / segment.scale[-2:]
+
+
+class _Zeros(Monitor):
+    """The zeros of `test(segment, point)` at which `size`, by default the same, vanishes too."""
+
+    def __init__(
+        self,
+        kind: EventKind,
+        test: Callable[[Segment, Point], float],
+        stop: StopReason | None = None,
+        size: Callable[[Segment, Point], float] | None = None,
+    ) -> None:
+        self.kind, self.test, self.stop, self.size = kind, test, stop, size or test
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        if not changes_sign(self.test(segment, segment.start), self.test(segment, segment.end)):
+            return []
+        s = segment.locate(lambda point: self.test(segment, point))
+        start, here, end = (abs(self.size(segment, segment.near(t))) for t in (0.0, s, 1.0))
+        return [Finding(s, segment.near(s), Event(self.kind), self.stop)] if here < VANISHING * max(start, end) else []
+
+
+class _OtherModes(JacobianModes):
+    """Finds where a further mode is neutral, besides those that the curve holds on the axis."""
+
+    def __init__(self, system: ExtendedSystem, settings: Settings) -> None:
+        super().__init__(settings)
+        self._system = system
+
+    def spectrum(self, problem: Problem, point: Point) -> Spectrum:
+        x, held = self._system.steady_state(point), self._system.critical_values(point.u)
+        if self._system.n == len(held):
+            return Spectrum.of([])
+        spectrum = super().spectrum(self._system.equation, Point(x, x))
+        others = np.ones(len(spectrum.values), dtype=bool)
+        for value in held:
+            others[np.where(others, abs(spectrum.values - value), np.inf).argmin()] = False
+        return spectrum.select(others)
+
+    def vector_units(self, segment: Segment) -> Array:
+        return segment.scale[: self._system.n]
+
+    def is_regular(self, crossing: AxisCrossing) -> bool:
+        return isinstance(self._system, HopfSystem) or super().is_regular(crossing)
+
+    def unstable_modes(self, problem: Problem, point: Point) -> None:  # type: ignore[override]
+        return None
+
+    def findings_without_spectrum(self, segment: Segment) -> list[Finding]:
+        return [Finding(0.0, segment.origin, doubt="the eigenvalues could not be computed")]
+
+    def findings(self, segment: Segment, at: SpectrumAt, crossings: list[AxisCrossing]) -> list[Finding]:
+        found = []
+        for crossing in crossings:
+            point, real = segment.interpolated(crossing.s), is_real(crossing).all()
+            other = float(abs(crossing.modes.values.imag).max())
+            if not isinstance(self._system, HopfSystem):
+                # A second real zero is found by its own test, which is better conditioned.
+                events = [] if real or len(crossing.modes.values) < 2 else [Event(EventKind.ZERO_HOPF, frequency=other)]
+            elif not (own := self._system.frequency(point.u)):
+                events = []
+            elif real:
+                events = [Event(EventKind.ZERO_HOPF, frequency=own)]
+            else:
+                events = [Event(EventKind.DOUBLE_HOPF, frequency=min(own, other), second_frequency=max(own, other))]
+            found += [Finding(crossing.s, point, event) for event in events]
+        return found
+
+
+class _Lyapunov(Monitor):
+    """Records the first Lyapunov coefficient on a curve of Hopf points, and finds its zeros.
+
+    It has poles where another mode is neutral, so its sign is compared only between those.
+    """
+
+    def __init__(self, system: HopfSystem, others: _OtherModes, settings: Settings) -> None:
+        self._system, self._others, self._settings = system, others, settings
+        self._recent: list[tuple[Array, tuple[float, float]]] = []
+        #: The end of the last step, and the change of x that would take the coefficient just past 0.
+        self._approach: tuple[Array, Array] | None = None
+
+    def _coefficient(self, point: Point) -> tuple[float, float]:
+        """With its error. Both are NaN where it is not defined."""
+        for x, known in self._recent:
+            if x is point.x:
+                return known
+        system, result = self._system, (math.nan, math.nan)
+        if frequency := system.frequency(point.u):
+            x, vector = system.steady_state(point), system.eigenvector(point.u)
+            with suppress(ConvergenceError):
+                result = hopf_coefficient(system.equation, x, vector, frequency, self._settings)
+        self._recent = [(point.x, result), *self._recent[:5]]
+        return result
+
+    def measures(self, point: Point) -> dict[str, float]:
+        return {"lyapunov_coefficient": self._coefficient(point)[0]}
+
+    def step_limit(self, point: Point) -> float:
+        limit = self._others.step_limit(point)
+        if self._approach and self._approach[0] is point.x:
+            length = norm(self._approach[1] / self._system.scale(point.u, point.parameter))
+            return min(limit, max(length, LEAST_LIMIT * self._settings.max_step))
+        return limit
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        found = self._others.scan(segment)
+        poles = sorted(finding.s for finding in found if finding.event)
+        first, last = (self._coefficient(point)[0] for point in (segment.start, segment.end))
+        if first * last > 0 and abs(last) < abs(first):
+            self._approach = segment.end.x, segment.chord * (OVERSHOOT * last / (first - last))
+        edges = [0.0, *(s + side * BESIDE for s in poles for side in (-1, 1)), 1.0]
+        if (square := float(segment.start.u[-2])) > 0 >= segment.end.u[-2]:
+            # It grows without bound at a Bogdanov-Takens point.
+            edges[-1] = find_root(lambda s: float(segment.interpolated(s).u[-2]) - square / 20, 0.0, 1.0, 1e-4)
+        for lower, upper in zip(edges[::2], edges[1::2], strict=True):
+            if 0 <= lower < upper <= 1:
+                found += self._zero(segment, lower, upper)
+        return found
+
+    def _zero(self, segment: Segment, lower: float, upper: float) -> list[Finding]:
+        (first, error), (last, other) = (self._coefficient(segment.interpolated(s)) for s in (lower, upper))
+        if math.isnan(first + last):
+            return [Finding(lower, segment.origin, doubt="the Lyapunov coefficient could not be computed")]
+        if not changes_sign(first, last) or (abs(first) <= error and abs(last) <= other):
+            return []
+        try:
+            s = segment.locate(lambda point: self._coefficient(point)[0], lower, upper)
+        except ValueError:
+            raise StepTooLongError("the sign of the Lyapunov coefficient is unclear within a step") from None
+        point = segment.near(s)
+        value, error = self._coefficient(point)
+        if not abs(value) <= VANISHING * max(abs(first), abs(last)) + error:
+            return []
+        event = Event(EventKind.GENERALIZED_HOPF, frequency=self._system.frequency(point.u), lyapunov_coefficient=value)
+        return [Finding(s, point, event)]
