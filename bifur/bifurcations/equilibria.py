@@ -27,6 +27,8 @@ __all__ = ["EquilibriumStability", "JacobianModes", "is_real"]
 LEVEL = 1e-5  # dp/ds at a zero eigenvalue that belongs to a turn, as a share of that at the ends of the step
 GAP = 1e-8  # a branch point that is this far from a solution is an imperfect one
 VANISHING = 1e-2  # of an eigenvalue at a turn, as a share of that to either side
+STIRS = 1e-2
+MOST_LOOKS = 100
 ILL_CONDITIONED = 1e4
 
 
@@ -58,6 +60,8 @@ class EquilibriumStability(JacobianModes):
     ----------
     settings : Settings, optional
         For the eigenvalues of a large problem.
+    spacing : float, optional
+        An eigenvalue that is constant gives no warning of a change. It is looked at whenever p has moved this far.
 
     Examples
     --------
@@ -75,6 +79,24 @@ class EquilibriumStability(JacobianModes):
 
     finds_folds = True
     _folds = Folds()
+
+    def __init__(self, settings: Settings | None = None, spacing: float = np.inf) -> None:
+        super().__init__(settings)
+        self._spacing = spacing
+
+    def check_rest(self, segment: Segment, growths: list[float]) -> None:
+        problem, count = segment.corrector.problem, min(int(abs(segment.chord[-1]) / self._spacing) + 1, MOST_LOOKS)
+        if count < 2:
+            return
+        places = np.arange(1, count) / count
+        jacobians = [problem.newton_jacobian(x[:-1], float(x[-1])) for x, _ in map(segment.interpolate, places)]
+        if jacobians[0].mass is None:
+            rates = list(np.linalg.eigvals(np.array([dense_form(jacobian) for jacobian in jacobians])).real)
+        else:
+            rates = [self._solver(jacobian, segment.scale[:-1]).growth for jacobian in jacobians]
+        for s, found in zip(places.tolist(), rates, strict=True):
+            if (abs(np.divide.outer(found, growths) - 1).min(axis=0, initial=1.0) > STIRS).any():
+                raise StepTooLongError("a mode stirs within one step", s)
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         """To first order they follow from the change of the Jacobian, given left eigenvectors too."""

@@ -136,6 +136,9 @@ class StabilitySearch(Monitor):
         changes[i] = self.exponents(there)[j] - self.exponents(spectrum)[i]
         return changes
 
+    def check_rest(self, segment: Segment, growths: list[float]) -> None:
+        """Modes rest at these rates at both ends of a step. Raise `StepTooLongError` if one stirs in between."""
+
     def unless_short(self, segment: Segment, s: float, doubt: str) -> list[Finding]:
         """Ask for a shorter step. If it is as short as makes sense, record the doubt instead."""
         if segment.length > _shortest(segment):
@@ -262,7 +265,10 @@ class StabilitySearch(Monitor):
         # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
         touching = singular if at(0.0).unstable == at(1.0).unstable else []
         unsteady = corrector.problem.residual_precision**0.4
-        return refuse_hidden_crossings(start, end, at, self.vector_units(segment), unsteady, touching)
+        crossed, resting = refuse_hidden_crossings(start, end, at, self.vector_units(segment), unsteady, touching)
+        if resting:
+            self.check_rest(segment, resting)
+        return crossed
 
     def _motion(self, segment: Segment, spectrum: Spectrum, s: float, nearby: float) -> Motion:
         changes = self.exponent_changes(segment, segment.interpolated(s), self._point(segment, nearby), spectrum)

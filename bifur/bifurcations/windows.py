@@ -5,6 +5,7 @@ axis, or meet another near it. After a step, it shows whether a mode came toward
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ __all__ = ["Motion", "refuse_hidden_crossings", "time_to_axis", "time_to_meeting
 OVERSHOOT = 1.4
 UNDERSHOOT = 0.7
 AGREEMENT = 0.25
-SAMPLES = np.linspace(0, 1, 41)
+SAMPLES = 30
 
 
 @dataclass(frozen=True)
@@ -67,53 +68,81 @@ def refuse_hidden_crossings(
     units: Array | None,
     unsteady: float,
     touching: list[float],
-) -> bool:
-    """Raise `StepTooLongError` unless each mode is seen to cross the axis once at most. Returns whether any does.
+) -> tuple[bool, list[float]]:
+    """Raise `StepTooLongError` unless each mode is seen to cross the axis once at most.
 
+    Returns whether any does, and the growth of those that rest, and so tell nothing of what lies between.
     Changes of a growth rate by less than the share `unsteady` are rounding. At the places `touching`, a mode is
     known to touch the axis.
     """
-    i, j = matched_modes(start.spectrum, end.spectrum, units)
-    noise, crossing = 10 * max(start.spectrum.noise, end.spectrum.noise), False
-    columns = (start.spectrum.growth[i], end.spectrum.growth[j], start.velocities.real[i], end.velocities.real[j])
-    for mode, other, *ends in zip(i.tolist(), j.tolist(), *(column.tolist() for column in columns), strict=True):
-        # As distances from the axis, which start positive.
-        first, last, leaving, arriving = (-value for value in ends) if ends[0] <= 0 else ends
-        change, slack = last - first, noise + unsteady * max(first, abs(last))
-        if (ends[0] > 0) != (ends[1] > 0):
+    pairs = [
+        (i, j, False)
+        for i, j in zip(*(k.tolist() for k in matched_modes(start.spectrum, end.spectrum, units)), strict=True)
+    ]
+    before, after = start.spectrum.growth.tolist(), end.spectrum.growth.tolist()
+    count, other = (sum(growth > 0 for growth in side) for side in (before, after))
+    # Vectors can turn so far that modes are mistaken for each other. Their order by growth cannot mislead.
+    ranks = (min(count, other) - 1, max(count, other))
+    pairs += [(k, k, True) for k in ranks if 0 <= k < min(len(before), len(after)) and (k, k, False) not in pairs]
+    starts, ends = start.velocities.real.tolist(), end.velocities.real.tolist()
+    noise, crossing, resting = 10 * max(start.spectrum.noise, end.spectrum.noise), count != other, []
+    for i, j, by_rank in pairs:
+        side = 1 if before[i] > 0 else -1
+        path = _Path(side * before[i], side * after[j], side * starts[i], side * ends[j])
+        slack = noise + unsteady * max(path.first, abs(path.last))
+        if (before[i] > 0) != (after[j] > 0):
             crossing = True
-            if max(leaving, arriving) < 2 * change - slack:
+            if max(path.leaving, path.arriving) < 2 * path.change - slack:
                 raise StepTooLongError("a mode may cross the axis three times within one step")
-        elif min(first, last) > noise and _dips(leaving, change, arriving, slack):
-            t = SAMPLES
-            cubic = first + t * (change + (1 - t) * ((1 - t) * (leaving - change) - t * (arriving - change)))
-            s = _lowest(cubic)
+        elif min(path.first, path.last) <= noise:
+            continue
+        elif path.rests(slack):
+            resting.append(before[i])
+        elif path.dips(slack):
+            s = path.lowest()
             if any(abs(s - place) < 0.1 for place in touching):
                 continue
-            here = dict(zip(*matched_modes(start.spectrum, at(s), units), strict=True))
-            if mode not in here:
+            k = i if by_rank else dict(zip(*matched_modes(start.spectrum, at(s), units), strict=True)).get(i)
+            if k is None or k >= len(at(s).growth):
                 raise StepTooLongError("a mode is lost within one step")
-            distance = float(at(s).growth[here[mode]]) * np.sign(ends[0])
-            if abs(distance) <= noise:
-                continue  # it touches the axis, as far as can be told
-            expected = first + s * (change + (1 - s) * ((1 - s) * (leaving - change) - s * (arriving - change)))
-            agrees = abs(distance - expected) <= AGREEMENT * min(distance, max(first, last) - expected) + slack
-            # Where two modes meet, they are not smooth, however short the step.
-            met = bool(start.exponents[mode].imag) != bool(end.exponents[other].imag)
-            if distance < 0 or not (agrees or (met and distance > min(first, last) / 2)):
+            distance, expected = side * float(at(s).growth[k]), path(s)
+            agrees = abs(distance - expected) <= AGREEMENT * min(distance, max(path[:2]) - expected) + slack
+            # Where two modes meet or change places, they are not smooth, however short the step.
+            met = by_rank or bool(start.exponents[i].imag) != bool(end.exponents[j].imag)
+            is_clear = distance > 0 and (agrees or (met and distance > min(path[:2]) / 2))
+            if not is_clear and abs(distance) > noise:  # or else it touches the axis, as far as can be told
                 raise StepTooLongError("a mode nears the axis within one step", min(max(s, 0.05), 0.9))
-    return crossing
+    return crossing, resting
 
 
-def _dips(leaving: float, change: float, arriving: float, slack: float) -> bool:
-    """Whether a fall comes before a rise."""
-    falls, rises = leaving < -slack, arriving > slack
-    return (falls and (rises or change > -slack)) or (rises and change < slack)
+class _Path(NamedTuple):
+    """The cubic for a mode's distance from the axis, from the values and slopes at both ends of a step."""
 
+    first: float
+    last: float
+    leaving: float
+    arriving: float
 
-def _lowest(cubic: Array) -> float:
-    """The place of the least inner sample, refined by a parabola."""
-    k = 1 + int(cubic[1:-1].argmin())
-    a, b, c = cubic[k - 1 : k + 2].tolist()
-    offset = (a - c) / (2 * (a - 2 * b + c)) if a - 2 * b + c > 0 else 0.0
-    return float(SAMPLES[k] + SAMPLES[1] * min(max(offset, -0.9), 0.9))
+    @property
+    def change(self) -> float:
+        return self.last - self.first
+
+    def __call__(self, s: float) -> float:
+        change = self.change
+        return self.first + s * (change + (1 - s) * ((1 - s) * (self.leaving - change) - s * (self.arriving - change)))
+
+    def rests(self, slack: float) -> bool:
+        return max(abs(self.leaving), abs(self.change), abs(self.arriving)) <= slack
+
+    def dips(self, slack: float) -> bool:
+        """Whether a fall comes before a rise."""
+        falls, rises = self.leaving < -slack, self.arriving > slack
+        return (falls and (rises or self.change > -slack)) or (rises and self.change < slack)
+
+    def lowest(self) -> float:
+        """The place of the least inner sample, refined by a parabola."""
+        values = [self(k / SAMPLES) for k in range(SAMPLES + 1)]
+        k = min(range(1, SAMPLES), key=values.__getitem__)
+        a, b, c = values[k - 1 : k + 2]
+        offset = (a - c) / (2 * (a - 2 * b + c)) if a - 2 * b + c > 0 else 0.0
+        return (k + min(max(offset, -0.9), 0.9)) / SAMPLES

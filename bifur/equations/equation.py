@@ -26,6 +26,7 @@ LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a
 #: A branch diverges once u is so many natural units away, while p changes by less than this share in a unit of s.
 DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3), (1e13, np.inf))
 VERY_FAR = 1e6  # of p, in natural units
+LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
 UNDERFLOW = 1e-12
 
 
@@ -161,7 +162,9 @@ class Equation(SteadyEquation):
         )
 
     def stability_search(self) -> EquilibriumStability | None:
-        return EquilibriumStability(self.options.settings) if self.has_stability() else None
+        width = self._parameter.bounds[1] - self._parameter.bounds[0]
+        spacing = width / (LOOKS * TOO_WIDE) if self.size <= MOST_LOOKED_AT else np.inf
+        return EquilibriumStability(self.options.settings, spacing) if self.has_stability() else None
 
     def step_accepted(self, point: Point) -> bool:
         self.scales.move_to(point.x)

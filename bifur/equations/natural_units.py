@@ -70,6 +70,7 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
     ladder = start * 10.0 ** np.arange(max(np.log10(LARGEST / start), 8) + 1)
     bases = np.array([f(u[None], value) for value in (p, other)])
     slope, was_linear, without_p = np.zeros(len(u)), np.zeros(len(u), dtype=bool), None
+    shares: list[float] = []
     for first in range(0, len(ladder), at_once):
         steps = ladder[first : first + at_once, None]
         states = u + np.vstack([steps / 2, steps]) * direction
@@ -81,6 +82,7 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
             change, effect = abs(whole - bases).max(axis=0), abs(whole[1] - whole[0])
             linear = (change > 0) & (bend < LINEAR * change)
             defined = np.isfinite(values.sum(axis=(0, 2))).reshape(2, -1).all(axis=0)
+            shares += np.where(change > 0, bend / change, 0.0).max(axis=1).tolist()
             curved = bend > BALANCE * np.maximum(effect, change)
         before = was_linear | np.logical_or.accumulate(linear)
         # Rounding passes for curvature at first, so a row that p does not move counts once it has been linear.
@@ -93,11 +95,21 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
         rungs = linear[:, fresh].argmax(axis=0)
         slope[fresh] = change[rungs, fresh] / steps[rungs, 0]
         was_linear = before[-1]
+        if peak := _peak(shares[: first + last + 1]):
+            return _Reading(float(ladder[peak]), slope)
         if with_p.any():
             # Overflow at the far end says nothing of the nonlinearity, and a start on an edge nothing of its size.
             usable = defined[last] or first + last > 0
             return _Reading(float(steps[last, 0]) if usable else without_p, slope)
     return _Reading(without_p, slope)
+
+
+def _peak(shares: list[float]) -> int | None:
+    """Where the share of the nonlinearity stops growing, as it does if f saturates before that rivals anything."""
+    for k in range(2, len(shares) - 1):
+        if 0 < 5 * shares[k - 2] < shares[k - 1] and shares[k - 1] < shares[k] > max(2 * shares[k + 1], 1e-9):
+            return k
+    return None
 
 
 def _balanced(units: Array, sizes: Array, slopes: Array, effect: Array) -> Array:

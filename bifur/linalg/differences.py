@@ -21,6 +21,7 @@ _SLOPES = np.kron(np.diag([1 / 2, 1 / 4, 1 / 8]), [1, -1])  # central, at h, 2h 
 CENTRAL = np.vstack([np.array([[64, -20, 1], [4, -5, 1], [45, 0, -45]]) / 45 @ _SLOPES, [0, 0, 0, 0, 1 / 8, 1 / 8]])
 ONE_SIDED = np.array([[8, -6, 1], [2, -3, 1], [3, 0, -3], [0, 0, 0]]) / 3 * [1, 1 / 2, 1 / 4]
 RUNG = 4.0
+CREDIBLE = 1e-4
 SHORTEST, LONGEST = 2.0**-40, 0.25  # of a step, in units
 
 
@@ -102,7 +103,7 @@ class Differences:
 
     def _sought(self, x: Array, centre: Array, move: Array, start: float, others: Array) -> _Rung:
         """The best of a ladder of steps. Errors are relative to each row's largest slope."""
-        shift = max(1.0, float(abs(x[move != 0] / move[move != 0]).max()))
+        shift = float(abs(x[move != 0] / move[move != 0]).max())
 
         @cache
         def change(h: float) -> Array:
@@ -115,19 +116,30 @@ class Differences:
         def rounding(step: float) -> float:
             return 0.1 * self._precision * shift / step
 
+        def relative(error: Array, step: float) -> float:
+            slope, _, *bends = abs(estimates(step))
+            largest = float((abs(error) / np.max([others, slope, *bends], axis=0)).max())
+            return largest + rounding(step) if largest == largest else np.inf
+
         def rung(step: float) -> _Rung:
             # Rounded values can agree by luck, so the next shorter step has a say too.
-            slope, error, *bends = estimates(step)
-            error = np.maximum(abs(error), abs(slope - estimates(step / 2)[0]) / 30)
-            relative = float((error / np.max([others, abs(slope), *np.abs(bends)], axis=0)).max())
-            return _Rung(relative + rounding(step) if relative == relative else np.inf, step, slope)
+            slope, error = estimates(step)[:2]
+            return _Rung(relative(np.maximum(abs(error), abs(slope - estimates(step / 2)[0]) / 30), step), step, slope)
+
+        def overrules(short: _Rung, long: _Rung) -> bool:
+            """A long step can pass over a feature of the function altogether, and so seem accurate."""
+            return short.error < CREDIBLE and relative(short.slope - long.slope, short.step) > 300 * short.error
 
         best, step = rung(start), start / RUNG
-        while best.error > max(self._good, rounding(step)) and step >= SHORTEST:
-            best, step = min(best, rung(step), key=lambda found: found.error), step / RUNG
+        while best.error > self._good and rounding(step) < max(min(best.error, CREDIBLE), 1e-9) and step >= SHORTEST:
+            if (found := rung(step)).error < best.error or overrules(found, best):
+                best = found
+            step /= RUNG
         step = start * RUNG
         while best.error > self._good and step <= LONGEST and (found := rung(step)).error < RUNG * best.error:
-            best, step = min(best, found, key=lambda found: found.error), step * RUNG
+            if found.error < best.error and not overrules(best, found):
+                best = found
+            step *= RUNG
         if best.error == np.inf:
             raise NotFiniteError("the residual is not finite beside a point, so it has no derivative there")
         return best
