@@ -1,95 +1,76 @@
-"""The reactor and Bratu in 1D with all their events, against AUTO-07p (Debian's auto-07p and gfortran)."""
+"""Steady states and curves of Hopf points against AUTO-07p, and plain functions against the baseline."""
 
 import subprocess
+import sys
 import tempfile
-from pathlib import Path
 
 import numpy as np
 
 import bifur
-from benchmarks.timing import ONE_THREAD, best_of, process
+from benchmarks.auto_runs import Auto
+from benchmarks.timing import ROOT, baseline_source, best_of, clean_environment
 
-LIBRARY = Path("/usr/lib/auto-07p/lib")
-SOURCE = """
-subroutine func(ndim, u, icp, par, ijac, f, dfdu, dfdp)
-  double precision u(*), par(*), f(*), dfdu(*), dfdp(*)
-  integer icp(*)
-  {equations}
-end
-subroutine stpnt(ndim, u, par, t)
-  double precision u(*), par(*), t
-  u(1:2) = 0
-  par(1) = 0
-end
-subroutine bcnd(ndim, par, icp, nbc, u0, u1, fb, ijac, dbc)
-  double precision par(*), u0(*), u1(*), fb(*), dbc(*)
-  integer icp(*)
-  fb(1) = u0(1)
-  fb(2) = u1(1)
-end
-""" + "".join(f"subroutine {name}\nend\n" for name in ("icnd", "fopt", "pvls"))
-CONSTANTS = """NDIM=2, IRS=0, ILP=1, ICP=[1], NTST=20, NCOL=4, IAD=3, ISP=2, ISW=1, NINT=0, NMX=500, NPR=500, IID=0
-ITMX=8, ITNW=5, NWTN=3, JAC=0, EPSL=1e-9, EPSU=1e-9, EPSS=1e-7, DS=0.02, DSMIN=1e-6, IADS=1, MXBF=0
-"""
-
-
-def reactor() -> bifur.Branch:
-    """Two folds and a Hopf point."""
-
-    def f(u: np.ndarray, p: float) -> list[float]:
-        rate = p * (1 - u[0]) * np.exp(u[1])
-        return [rate - u[0], 14 * rate - 3 * u[1]]
-
-    return bifur.follow(f, [0, 0], 0, (0, 0.2))
-
-
-def bratu() -> bifur.Branch:
-    """By Chebyshev collocation, which matches the accuracy of AUTO's. It stops at a norm of about 5, as AUTO does."""
-    x = np.cos(np.pi * np.arange(17) / 16)
-    basis = np.polynomial.chebyshev.chebvander(x, 16)
-    second = 4 * basis[:, :-2] @ np.polynomial.chebyshev.chebder(np.eye(17), 2) @ np.linalg.inv(basis)
-    matrix, far = second[1:-1, 1:-1], bifur.Condition("far", lambda u, p: u.max() - 2.2, terminal=True)
-    return bifur.follow(lambda u, p: matrix @ u + p * np.exp(u), np.zeros(15), 0, (0, 4), events=[far])
-
-
+REACTOR = bifur.System({"x": "-x + D*(1 - x)*exp(y)", "y": "B*D*(1 - x)*exp(y) - 3*y"}, {"D": 0, "B": 14})
+LORENZ_84 = bifur.System(
+    {
+        "X": "-Y^2 - Z^2 - 0.25*X + 0.25*F - 0.987*U^2",
+        "Y": "X*Y - X*Z - Y + 0.25",
+        "Z": "X*Y + X*Z - Z",
+        "U": "-1.04*U + 0.987*U*X + T",
+    },
+    {"F": 3, "T": 0.04},
+)
+#: The system, its start, the bounds of both parameters, and AUTO's first step.
 CASES = {
-    reactor: (
-        "f(1) = par(1)*(1-u(1))*exp(u(2)); f(2) = 14*f(1) - 3*u(2); f(1) = f(1) - u(1)",
-        "IPS=1, NBC=0, DSMAX=0.1, RL0=0, RL1=0.2",
-    ),
-    bratu: ("f(1) = u(2); f(2) = -par(1)*exp(u(1))", "IPS=4, NBC=2, DSMAX=0.5, RL0=0, RL1=4, A1=5"),
+    "reactor": (REACTOR, [0, 0], (0, 0.2), (8, 20), 0.02),
+    "Lorenz-84": (LORENZ_84, [2.9787, -0.03868, 0.05823, -0.02105], (-1.5, 3), (-0.1, 0.1), -0.02),
 }
 
 
-def compile_case(folder: str, equations: str, constants: str) -> None:
-    """Compile and link, with no Python in between."""
-    Path(folder, "case.f90").write_text(SOURCE.format(equations=equations))
-    Path(folder, "fort.2").write_text(f"{CONSTANTS}{constants}\n")
-    subprocess.run(
-        ["gfortran", "-O", "-fopenmp", "case.f90", *LIBRARY.glob("*.o"), "-o", "case"], cwd=folder, check=True
+def against_auto(name: str) -> None:
+    """Both are timed without their compiling. AUTO's solve is a process of its own."""
+    system, start, bounds, wider, step = CASES[name]
+    first, second = system.parameters
+    ours, branch = best_of(lambda: bifur.follow(system, start, first, bounds), 15)
+    hopf = max((event for event in branch.events if event.kind == "hopf"), key=lambda event: event.parameter)
+    curving, curve = best_of(lambda: bifur.follow_event(system, hopf, second, wider), 5)
+    with tempfile.TemporaryDirectory() as folder:
+        auto = Auto(folder, system, branch.states[branch.seed])
+        theirs, points = auto.solve(DS=step, UZSTOP={1: [bounds[0] - 1e-9, bounds[1] + 1e-9]})
+        print(f"{name}: {[f'{e.kind} {e.parameter:.6f}' for e in branch.events]} in {len(branch)} points")
+        print(f"  AUTO finds {[f'{kind} {p}' for kind, _, p, *_ in points if kind in ('LP', 'HB')]}")
+        print(
+            f"  {ours * 1e3:.1f} ms, {ours / theirs:.1f} times AUTO's {theirs * 1e3:.1f} ms; it compiles in {auto.compiling:.2f} s"
+        )
+        auto.keep()
+        label = max((point for point in points if point[0] == "HB"), key=lambda point: float(point[2]))[1]
+        runs = [
+            auto.solve(IRS=label, ISW=2, ICP=[1, 2], DS=side * 0.02, UZSTOP={2: list(wider)}, STOP=["BT1"])
+            for side in (1, -1)
+        ]
+    theirs = sum(seconds for seconds, _ in runs)
+    print(
+        f"  Hopf curve: {[str(e.kind) for e in curve.events]} in {len(curve)} points; AUTO finds {[p[0] for _, found in runs for p in found]}"
     )
+    print(f"  {curving * 1e3:.0f} ms, {curving / theirs:.1f} times AUTO's {theirs * 1e3:.0f} ms")
 
 
-def solve(folder: str) -> list[str]:
-    """Run the compiled case, and return its special points."""
-    run = subprocess.run(["./case"], cwd=folder, capture_output=True, text=True, check=True, env=ONE_THREAD)
-    lines = map(str.split, run.stdout.splitlines())
-    return [f"{words[2]} {words[4]}" for words in lines if words[2:3] in (["LP"], ["HB"])]
+def against_baseline() -> None:
+    """In an interpreter that is running, with one source or the other."""
+    with baseline_source() as baseline, tempfile.TemporaryDirectory() as home:
+        script = [sys.executable, str(ROOT / "benchmarks" / "plain_functions.py")]
+        runs = [
+            subprocess.run(script, env=clean_environment(home, source), capture_output=True, text=True, check=True)
+            for source in (ROOT, baseline) * 2
+        ]
+    table = [dict(line.split(":") for line in run.stdout.splitlines()) for run in runs]
+    for name in table[0]:
+        ours, theirs = np.array([float(times[name]) for times in table]).reshape(2, 2).min(axis=0)
+        print(f"{name}, as a plain function: {ours * 1e3:.0f} ms, {theirs / ours:.2f} times as fast as the baseline")
 
 
 def main() -> None:
-    """AUTO's solve is a process of its own. Ours is timed in a running interpreter, and as a whole process."""
-    if not LIBRARY.exists():
-        raise ImportError(name="auto-07p")
-    for case, given in CASES.items():
-        ours, branch = best_of(case, 7)
-        whole = min(process("-c", f"from benchmarks.auto import *; {case.__name__}()")[0] for _ in range(3))
-        with tempfile.TemporaryDirectory() as folder:
-            compiling = best_of(lambda: compile_case(folder, *given))[0]
-            solving, events = best_of(lambda: solve(folder), 7)
-        found = [f"{e.kind} {e.parameter:.10f}" for e in branch.events if e.kind != "user"]
-        print(f"{case.__name__}: {found} against {events}")
-        both = solving + compiling
-        print(f"  AUTO compiles in {compiling:.2f} s and solves in {solving:.4f} s; ours takes {ours:.3f} s")
-        print(f"  our speed is {solving / ours:.3f} of its solve, and {both / ours:.2f} with its compiling")
-        print(f"  as a process ours takes {whole:.2f} s, a speed of {both / whole:.2f}")
+    """Print the ratios."""
+    against_baseline()
+    for name in CASES:
+        against_auto(name)

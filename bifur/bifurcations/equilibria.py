@@ -183,7 +183,10 @@ class EquilibriumStability(JacobianModes):
         event = Event(EventKind.BRANCH_POINT, kernel=_shaped(segment, kernel))
         if kernel.shape[1] == 1:
             event = classified_branch_point(segment, s, event, at, side)
-        return _finding(s, point, event, at(s), critical=kernel.shape[1])
+        found = _finding(s, point, event, at(s), critical=kernel.shape[1])
+        # So near a kink, differences blur it into what looks like a zero eigenvalue.
+        blurred = segment.corrector.problem.may_have_corners and self.is_shortest(segment)
+        return replace(found, doubt="a branch point may be a kink of f") if blurred else found
 
     def _turn(self, segment: Segment, at: SpectrumAt, s: float, crossed: bool) -> list[Finding]:
         """At a fold the tangent's eigenvalue changes sign. On the side branch of a pitchfork it only touches 0."""

@@ -45,7 +45,7 @@ def _taylor(
         except Exception:  # the longer steps lead far from any solution
             return np.full(v.shape, np.nan)
 
-    return taylor_coefficient(curve, order, reduce)
+    return taylor_coefficient(curve, order, reduce, problem.residual_precision)
 
 
 def _criticality(cubic: float, error: float) -> Criticality:

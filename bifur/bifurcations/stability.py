@@ -23,7 +23,6 @@ from dynamics.errors import ConvergenceError
 __all__ = ["StabilitySearch"]
 
 ROUGH = 1e-5
-NEARBY = 1e-2  # in s, for the velocities of modes
 LEAST_LIMIT = 0.15  # of the longest step. Shorter ones are only taken once a mode is seen to dip.
 SHORTEST = 1e-6  # a step that is no longer is not refused; what stays unclear in it is a doubt
 
@@ -139,9 +138,14 @@ class StabilitySearch(Monitor):
     def check_rest(self, segment: Segment, growths: list[float]) -> None:
         """Modes rest at these rates at both ends of a step. Raise `StepTooLongError` if one stirs in between."""
 
+    @staticmethod
+    def is_shortest(segment: Segment) -> bool:
+        """Whether a shorter step would show nothing more."""
+        return segment.length <= max(SHORTEST, 100 * segment.corrector.settings.tolerance)
+
     def unless_short(self, segment: Segment, s: float, doubt: str) -> list[Finding]:
         """Ask for a shorter step. If it is as short as makes sense, record the doubt instead."""
-        if segment.length > _shortest(segment):
+        if not self.is_shortest(segment):
             raise StepTooLongError(doubt)
         return [Finding(s, segment.interpolated(s), doubt=doubt)]
 
@@ -254,13 +258,13 @@ class StabilitySearch(Monitor):
         if arrival and arrival.motion.spectrum.growth is at(0.0).growth:
             start = arrival.motion.times(1 / segment.advance(arrival.heading))
         else:
-            start = self._motion(segment, at(0.0), 0.0, NEARBY)
+            start = self._motion(segment, at(0.0), 0.0)
             if 2 * _safe_length(start.times(1 / segment.length), corrector.settings.max_step) < segment.length:
                 raise StepTooLongError("a mode may reach the axis early in the step")
-        end = self._motion(segment, at(1.0), 1.0, 1 - NEARBY)
+        end = self._motion(segment, at(1.0), 1.0)
         latest = _Arrival(segment.end, segment.velocity(segment.end), end, corrector)
         self._arrivals = (latest, arrival) if arrival else (latest,)
-        if segment.length <= _shortest(segment):
+        if self.is_shortest(segment):
             return True
         # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
         touching = singular if at(0.0).unstable == at(1.0).unstable else []
@@ -270,13 +274,15 @@ class StabilitySearch(Monitor):
             self.check_rest(segment, resting)
         return crossed
 
-    def _motion(self, segment: Segment, spectrum: Spectrum, s: float, nearby: float) -> Motion:
-        changes = self.exponent_changes(segment, segment.interpolated(s), self._point(segment, nearby), spectrum)
+    def _motion(self, segment: Segment, spectrum: Spectrum, s: float) -> Motion:
+        """By a difference into the step. That is made again, shorter, if it took a mode a good way to the axis."""
+        offset = segment.corrector.problem.residual_precision**0.2 * (1 if s == 0 else -1)
+        for _ in range(2):
+            offset, nearby = offset / 100, s + offset
+            changes = self.exponent_changes(segment, segment.interpolated(s), self._point(segment, nearby), spectrum)
+            if not (abs(changes.real) > 0.1 * abs(spectrum.growth)).any() or abs(offset) > 1e-4:
+                break
         return Motion(spectrum, self.exponents(spectrum), changes / (nearby - s))
-
-
-def _shortest(segment: Segment) -> float:
-    return max(SHORTEST, 100 * segment.corrector.settings.tolerance)
 
 
 def _safe_length(motion: Motion, longest: float) -> float:

@@ -110,7 +110,7 @@ def refuse_hidden_crossings(
             # Where two modes meet or change places, they are not smooth, however short the step.
             met = by_rank or bool(start.exponents[i].imag) != bool(end.exponents[j].imag)
             is_clear = distance > 0 and (agrees or (met and distance > min(path[:2]) / 2))
-            if not is_clear and abs(distance) > noise:  # or else it touches the axis, as far as can be told
+            if not is_clear and abs(distance) > 10 * at(s).noise:  # or else it touches the axis, as far as can be told
                 raise StepTooLongError("a mode nears the axis within one step", min(max(s, 0.05), 0.9))
     return crossing, resting
 

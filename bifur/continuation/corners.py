@@ -77,7 +77,8 @@ class _Search:
         )
         before, distance = start, length / 4
         halves = [line, -line]
-        closest = max(CLOSEST * min(1.0, 100 * length), 100 * corrector.settings.tolerance)
+        # The narrower the corner, the further out must a point be to lie clearly on one side.
+        closest = max(CLOSEST * min(1.0, 100 * length), 100 * corrector.settings.tolerance) / max(opening, 0.03) ** 0.5
         while True:
             ahead = float((tip - start.x) / scale @ (start.tangent / scale))
             if not -distance < ahead < 2 * length:
@@ -93,6 +94,6 @@ class _Search:
             if distance <= closest:
                 break
             distance = max(distance / CLOSER, closest)
-        if self._along(tip, before.tangent, distance, opening):
+        if self._along(tip, before.tangent, length / 4, opening):
             return None  # the branch goes straight on, so the other piece is another branch
         return Corner(before, corrector.as_point(tip, before.tangent), after)

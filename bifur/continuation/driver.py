@@ -10,7 +10,7 @@ from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event
-from bifur.continuation.loops import SAME, ClosedLoop, distance
+from bifur.continuation.loops import ClosedLoop, distance, same_distance
 from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
@@ -206,7 +206,7 @@ def _is_known(corrector: Corrector, branch: Branch, event: Event, point: Point) 
         return replace(point, x=point.x + length * point.tangent / norm(point.tangent / scale))
 
     def same(known: Point) -> bool:
-        if distance(corrector, known, point) >= SAME / 4:
+        if distance(corrector, known, point) >= same_distance(corrector) / 4:
             return False
         return min(distance(corrector, moved(known, 1e-3), moved(point, length)) for length in (1e-3, -1e-3)) < 1e-4
 

@@ -13,15 +13,16 @@ from bifur.continuation.segment import Segment
 from bifur.linalg.vectors import norm
 from dynamics.errors import ConvergenceError
 
-__all__ = ["SAME", "ClosedLoop", "distance", "lies_on"]
+__all__ = ["SAME", "ClosedLoop", "distance", "lies_on", "same_distance"]
 
 #: Solutions this near in the scaled norm are the same.
 SAME = 2e-6
 NEAR = 2e-3
 
 
-def _same(corrector: Corrector) -> float:
-    return max(SAME, 30 * corrector.settings.tolerance)
+def same_distance(corrector: Corrector) -> float:
+    """`SAME`, or more where solutions are less accurate."""
+    return max(SAME, 100 * corrector.settings.tolerance)
 
 
 def distance(corrector: Corrector, first: Point, second: Point) -> float:
@@ -39,7 +40,7 @@ def _passage(corrector: Corrector, start: Point, end: Point, point: Point) -> fl
     from scipy.optimize import minimize_scalar
 
     segment = Segment(corrector, start, end)
-    for allowed in (NEAR + 0.02 * length, _same(corrector)):
+    for allowed in (NEAR + 0.02 * length, same_distance(corrector)):
         best = minimize_scalar(
             lambda s: distance(corrector, segment.interpolated(s), point) ** 2, bounds=(0, 1), options={"xatol": 1e-9}
         )
@@ -64,7 +65,7 @@ class ClosedLoop(Monitor):
     point: Point
 
     def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
-        returned = corner.before.x is not self.point.x and distance(corrector, corner.tip, self.point) < _same(
+        returned = corner.before.x is not self.point.x and distance(corrector, corner.tip, self.point) < same_distance(
             corrector
         )
         return [Finding(1.0, corner.tip, stop=StopReason.CLOSED_LOOP)] if returned else []

@@ -9,12 +9,12 @@ import numpy as np
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.points import Point
 from bifur.linalg.roots import find_root
-from bifur.linalg.vectors import Array, norm
+from bifur.linalg.vectors import EPSILON, Array, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Segment"]
 
-ANCHOR_DISTANCE = 1.5e-3
+ANCHOR_DISTANCE, ANCHOR_SHARE = 1.5e-3, 0.04
 CLOSE = 1e-5
 
 
@@ -79,7 +79,8 @@ class Segment:
     @property
     def margin(self) -> float:
         """The distance in s at which Newton's method is safe from a singular point, and a cubic still exact."""
-        return min(ANCHOR_DISTANCE / self.length, 0.25)
+        widening = (self.corrector.problem.residual_precision / EPSILON) ** 0.1
+        return min(widening * min(ANCHOR_DISTANCE / self.length, ANCHOR_SHARE), 0.25)
 
     def anchor(self, places: Sequence[float]) -> None:
         """Solve for points a `margin` to either side of each place, but none much nearer to any."""

@@ -27,6 +27,7 @@ LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a
 DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3), (1e13, np.inf))
 VERY_FAR = 1e6  # of p, in natural units
 LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
+INSIDE = 0.02
 UNDERFLOW = 1e-12
 
 
@@ -72,7 +73,13 @@ class Equation(SteadyEquation):
             noise = measured_precision(self._probes, self.start, parameter.value, self.units)
             self.residual_precision = max(self.function.precision, noise)
         x, bounds = self._x(self.start, parameter.value), [each.bounds for each in parameters]
-        self.scales = Scales(x, np.append(self.units, [p.size for p in parameters]), bounds, options.settings.max_step)
+        self.scales = Scales(
+            x,
+            np.append(self.units, [p.size for p in parameters]),
+            bounds,
+            options.settings.max_step,
+            self.residual_precision**0.3,
+        )
         self._linear = Linearization(self.function, options, x, self.scales, bounds, self.residual_precision)
         self.mass = self._linear.mass
         self._latest: tuple[bytes, Jacobian, Array] | None = None
@@ -134,6 +141,17 @@ class Equation(SteadyEquation):
 
     def newton_jacobian(self, u: Array, p: float) -> Jacobian:
         return self._derived(u, p, rough=True)[0]
+
+    def off_the_edge(self, x: Array) -> Array:
+        """x, or if f is infinitely steep there, a guess just inside its domain, to follow back from."""
+        if not self._linear.is_steep(self._x(x[:-1], float(x[-1]))):
+            return x
+        move = INSIDE * self.scales.units[: self.size + 1]
+        move[-1] *= np.sign(self._parameter.far - x[-1])
+        moved = [np.append(x[:-1] + side * INSIDE * move[:-1], x[-1] + move[-1]) for side in (1, -1)]
+        return next(
+            (y for y in moved if np.isfinite(self.function.probes(y[None, :-1], (y[-1], *self.others))).all()), x
+        )
 
     def by_parameters(self, u: Array, p: float) -> Array:
         return self._derived(u, p, rough=False)[1]

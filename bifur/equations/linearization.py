@@ -1,6 +1,7 @@
 """The derivatives of a user's equation: exact, given, or by differences; dense, sparse or matrix-free."""
 
 import inspect
+import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -23,6 +24,7 @@ SMALL = 24  # up to this many unknowns, a pattern of zeros is not worth looking 
 DENSE = 200  # up to this many, a matrix is formed even if there is a preconditioner
 LARGEST_DENSE = 1500
 LARGEST_DETECTED = 20_000  # finding the pattern costs one call of f for each unknown
+NO_SLOPE = 1e-2
 USUAL_STEP = 1e-3  # of `Differences`, where f varies on the scale 1
 
 
@@ -109,10 +111,8 @@ class Linearization:
     def slopes(self, x: Array, rough: bool = False) -> "tuple[Matrix | None, Array]":
         """f_u, unless it is matrix-free, and a column for each parameter."""
         size = self._size
-        if self._exact:
-            both = self._exact.slopes(x[:size], *x[size:].tolist())
-            if np.isfinite(both if isinstance(both, np.ndarray) else both.data).all():
-                return _split(both)
+        if exact := self._exact_slopes(x):
+            return exact
         self._inside = [lower <= p <= upper for p, (lower, upper) in zip(x[size:], self._bounds, strict=True)]
         units, differences = binary(self._scales.units), self._differences
         with np.errstate(all="ignore"):
@@ -124,6 +124,19 @@ class Linearization:
                 del self._differences
                 return self.slopes(x, rough)
         return matrix, columns
+
+    def is_steep(self, x: Array) -> bool:
+        """Whether f has no finite slope at x, as √u has none at 0."""
+        if self._exact_slopes(x):
+            return False
+        try:
+            self.slopes(x)
+        except NotFiniteError:
+            return True
+        return self._differences.error > NO_SLOPE
+
+    def _exact_slopes(self, x: Array) -> "tuple[Matrix, Array] | None":
+        return _split(self._exact.slopes(x[: self._size], *x[self._size :].tolist())) if self._exact else None
 
     def _matrix(self, x: Array, sums: Array, units: Array) -> "Matrix | None":
         f, algebra = self._f, self._algebra
@@ -171,10 +184,8 @@ class Linearization:
         from scipy.sparse.linalg import LinearOperator
 
         size = self._size
-        if self._exact:
-            both = self._exact.bend(direction, x[:size], *x[size:].tolist())
-            if np.isfinite(both if isinstance(both, np.ndarray) else both.data).all():
-                return _split(both)
+        if self._exact and (exact := _split(self._exact.bend(direction, x[:size], *x[size:].tolist()))):
+            return exact
         h = 0.3 / max(float(abs(direction / self._differences.steps(self._scales.units)).max()), 1e-300)
         (ahead, columns), (behind, others) = (self.jacobian(x + side * direction, rough=True) for side in (h, -h))
         if ahead.matrix is not None and behind.matrix is not None:
@@ -185,6 +196,9 @@ class Linearization:
         return operator, (columns - others) * (0.5 / h)
 
 
-def _split(both: Matrix) -> tuple[Matrix, Array]:
-    size = both.shape[0]
-    return both[:, :size], both[:, size:] if isinstance(both, np.ndarray) else both[:, size:].toarray()
+def _split(both: Matrix) -> "tuple[Matrix, Array] | None":
+    """By u and by the parameters. A formula may give 0/0 where differences still work, so then this is None."""
+    size, dense = both.shape[0], isinstance(both, np.ndarray)
+    if not math.isfinite(both.sum()):
+        return None
+    return both[:, :size], both[:, size:] if dense else both[:, size:].toarray()  # type: ignore[union-attr]

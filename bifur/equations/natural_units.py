@@ -38,7 +38,7 @@ def natural_units(f: Batch, u: Array, p: float, other: float, at_once: int) -> A
     groups = _groups(u)
     sizes = np.sqrt((groups * u**2).sum(axis=1) / groups.sum(axis=1))
     readings = [
-        _read(f, u, p, other, group, 1e-4 * size or SMALLEST, at_once)
+        _read(f, u, p, other, group, 1e-6 * size or SMALLEST, at_once)
         for group, size in zip(groups, sizes, strict=True)
     ]
     lengths = np.array([reading.length or 0.0 for reading in readings])

@@ -10,7 +10,6 @@ __all__ = ["TOO_WIDE", "Scales"]
 
 STATE_REACH, PARAMETER_REACH = 4.0, 8.0  # units, for each distance from the start
 TOO_WIDE = 100  # bounds may be this many times as wide as what happens within them
-MAGNITUDE = 1e-3  # the least unit, as a share of the entry itself
 SLACK = 2.5  # units shrink once steps are this many times shorter than half the longest
 DEEPEST = 1e-13
 SHRUNK, OWN_DEPTH = 100.0, 1e-4  # a unit may be so many times its entry, and follows that so far on its own
@@ -22,12 +21,15 @@ class Scales:
 
     No unit exceeds its `ceiling`. Where steps become short because the equation has a finer structure, all units
     shrink to fit it, and an entry that has itself shrunk takes its unit along. Tolerances, difference steps and the
-    angles of the step control then mean the same there as elsewhere.
+    angles of the step control then mean the same there as elsewhere. Rounding sets the `least` share of an entry
+    that its unit may be.
     """
 
-    def __init__(self, start: Array, natural: Array, bounds: Sequence[tuple[float, float]], max_step: float) -> None:
+    def __init__(
+        self, start: Array, natural: Array, bounds: Sequence[tuple[float, float]], max_step: float, least: float
+    ) -> None:
         self._start, self._size, self._bounds = start, len(start) - len(bounds), bounds
-        self._natural, self._max_step = natural, max_step
+        self._natural, self._max_step, self._least = natural, max_step, least
         self._weights = np.append(np.full(self._size, np.sqrt(self._size)), np.ones(len(bounds)))
         self._visited: list[tuple[Array, float, Array]] = []
         self._x, self._zoom = start, 1.0
@@ -67,7 +69,7 @@ class Scales:
             zoomed, sizes = self._zoom * ceiling, abs(x)
             own = np.maximum(SHRUNK * np.maximum(sizes, worth), np.maximum(self.units / 2, OWN_DEPTH * zoomed))
             wanted = np.where(change > MOVES * self.units, np.minimum(zoomed, own), np.maximum(self.units, zoomed))
-            self._set(np.minimum(np.maximum(wanted, MAGNITUDE * sizes), ceiling))
+            self._set(np.minimum(np.maximum(wanted, self._least * sizes), ceiling))
         self._visited.append((x, self._zoom, self.units))
 
     def _recalled(self, x: Array, ceiling: Array) -> tuple[float, Array]:

@@ -95,7 +95,7 @@ class SteadyStates:
         guess, corrector = self.guess if guess is None else guess, self.corrector()
         self.equation.move_to(guess[:-1], guess[-1])
         try:
-            return start_point(corrector, guess)
+            return start_point(corrector, self.equation.off_the_edge(guess))
         except ConvergenceError as error:
             # Damping stops at a local minimum of the residual. A small problem can afford other guesses.
             with suppress(ConvergenceError):

@@ -13,7 +13,7 @@ from bifur.bifurcations.branch_switching import points_around
 from bifur.continuation.branches import Branch
 from bifur.continuation.driver import Progress, keep_partial
 from bifur.continuation.events import EventKind
-from bifur.continuation.loops import SAME, distance, lies_on
+from bifur.continuation.loops import distance, lies_on, same_distance
 from bifur.continuation.points import Point
 from bifur.continuation.settings import Settings
 from bifur.equations.deflation import deflated_solutions
@@ -79,7 +79,7 @@ class _Explorer:
         for known in self._visited:
             if known is point:
                 return
-            if distance(self._corrector, known, point) < 10 * SAME:
+            if distance(self._corrector, known, point) < 10 * same_distance(self._corrector):
                 self.graph.join(known, point)
                 return
         self._visited.append(point)
@@ -201,7 +201,7 @@ def _check_solves(states: SteadyStates, branch: Branch) -> None:
         states.equation.move_to(point.u, point.parameter)
         with suppress(ConvergenceError):  # one of them may be singular
             moves.append(norm((corrector.newton(point.x, point.tangent) - point.x) / corrector.scale(point.x)))
-    if 2 * len(moves) < len(checked) or max(moves, default=0.0) > max(SAME, 100 * corrector.settings.tolerance):
+    if 2 * len(moves) < len(checked) or max(moves, default=0.0) > same_distance(corrector):
         raise InputError(f"{branch.name} does not solve f; give the f and the options that it came from")
 
 

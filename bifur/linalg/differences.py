@@ -65,6 +65,8 @@ class Differences:
         # Rounding and truncation balance at these powers of the precision.
         self._usual, self._brief = binary(np.array([1.5 * precision**0.19, precision**0.15])).tolist()
         self._good = precision**0.7
+        #: The relative error of the last `accurate` slopes, where no step was good.
+        self.error = 0.0
         self._steps = [self._usual] * (int(groups.max()) + 1)
 
     def steps(self, units: Array) -> Array:
@@ -91,12 +93,15 @@ class Differences:
                 for move, step in zip(moves, self._steps, strict=True)
             ]
         )
-        slopes, sizes = table[:, 0], abs(table)
+        slopes, sizes, self.error = table[:, 0], abs(table), 0.0
         rows = np.fmax.reduce(sizes[:, (0, 2, 3)], axis=(0, 1), initial=1e-300)
         for group, error in enumerate((sizes[:, 1] / rows).max(axis=1).tolist()):
             if not error <= self._good:
                 others = np.fmax.reduce(np.delete(sizes[:, 0], group, axis=0), axis=0, initial=1e-300)
-                _, self._steps[group], slopes[group] = self._sought(x, centre, moves[group], self._steps[group], others)
+                error, self._steps[group], slopes[group] = self._sought(
+                    x, centre, moves[group], self._steps[group], others
+                )
+                self.error = max(self.error, error)
             elif error < self._good / 100 and self._steps[group] < self._usual:
                 self._steps[group] *= 2
         return slopes

@@ -16,6 +16,7 @@ from dynamics.threads import users_blas_threads
 __all__ = ["NOISE", "EigenSolver", "Spectrum", "UnknownStabilityError"]
 
 ALL_EIGENVALUES = 200  # of a sparse matrix, up to this size
+ALL_BY_PRODUCTS = 600  # matrix-free, since a few by GMRES take more products than the whole matrix
 MOST_EIGENVALUES = 200
 MIXED = 1e3
 LAST_RESORT = 1500  # up to this size, all are computed if too many lie near the axis
@@ -100,7 +101,8 @@ class EigenSolver:
     def __call__(self, jacobian: Jacobian, units: Array, precision: float = EPSILON) -> Spectrum:
         """`units` are those of the unknowns, and `precision` is that of the residual."""
         size, noise = len(units), NOISE * (precision / EPSILON) ** 0.7
-        if not (isinstance(jacobian.matrix, np.ndarray) or size <= max(ALL_EIGENVALUES, 2 * self._count)):
+        most = max(ALL_BY_PRODUCTS if jacobian.matrix is None else ALL_EIGENVALUES, 2 * self._count)
+        if not (isinstance(jacobian.matrix, np.ndarray) or size <= most):
             try:
                 return self._rightmost(jacobian, units, noise)
             except UnknownStabilityError:
@@ -185,7 +187,7 @@ def _noise(matrix: Array, jacobian: Jacobian, values: ComplexArray, vectors: Com
     suspects = abs(values.real) <= noise * largest
     if not suspects.any() or jacobian.mass is not None:
         return noise * largest
-    left = abs(np.linalg.pinv(vectors, rcond=1e-300)[suspects])
-    own = noise * ((left @ abs(matrix)) * abs(vectors[:, suspects]).T).sum(axis=1)
-    unresolved = own[abs(values.real[suspects]) <= own]
-    return min(max(float(unresolved.max(initial=0.0)), 4 * EPSILON * largest), noise * largest)
+    left, right = np.linalg.pinv(vectors, rcond=1e-300)[suspects], vectors[:, suspects].T
+    own = noise * ((abs(left) @ abs(matrix)) * abs(right)).sum(axis=1)
+    own += 2 * abs((left @ matrix * right).sum(axis=1) - values[suspects])  # what the solver itself has left
+    return min(float(own[abs(values.real[suspects]) <= own].max(initial=0.0)), noise * largest)
