@@ -39,9 +39,8 @@ def against_auto(name: str) -> None:
         theirs, points = auto.solve(DS=step, UZSTOP={1: [bounds[0] - 1e-9, bounds[1] + 1e-9]})
         print(f"{name}: {[f'{e.kind} {e.parameter:.6f}' for e in branch.events]} in {len(branch)} points")
         print(f"  AUTO finds {[f'{kind} {p}' for kind, _, p, *_ in points if kind in ('LP', 'HB')]}")
-        print(
-            f"  {ours * 1e3:.1f} ms, {ours / theirs:.1f} times AUTO's {theirs * 1e3:.1f} ms; it compiles in {auto.compiling:.2f} s"
-        )
+        print(f"  {ours * 1e3:.1f} ms, {ours / theirs:.1f} times AUTO's {theirs * 1e3:.1f} ms")
+        print(f"  {ours / (theirs + auto.compiling):.2f} times AUTO's with its compiling")
         auto.keep()
         label = max((point for point in points if point[0] == "HB"), key=lambda point: float(point[2]))[1]
         runs = [
@@ -49,9 +48,8 @@ def against_auto(name: str) -> None:
             for side in (1, -1)
         ]
     theirs = sum(seconds for seconds, _ in runs)
-    print(
-        f"  Hopf curve: {[str(e.kind) for e in curve.events]} in {len(curve)} points; AUTO finds {[p[0] for _, found in runs for p in found]}"
-    )
+    print(f"  Hopf curve: {[str(e.kind) for e in curve.events]} in {len(curve)} points")
+    print(f"  AUTO finds {[point[0] for _, found in runs for point in found]}")
     print(f"  {curving * 1e3:.0f} ms, {curving / theirs:.1f} times AUTO's {theirs * 1e3:.0f} ms")
 
 

@@ -92,6 +92,10 @@ class _OtherModes(JacobianModes):
     def vector_units(self, segment: Segment) -> Array:
         return segment.scale[: self._system.n]
 
+    def jacobian_error(self, problem: Problem, point: Point) -> float:
+        x = self._system.steady_state(point)
+        return super().jacobian_error(self._system.equation, Point(x, x))
+
     def is_regular(self, crossing: AxisCrossing) -> bool:
         return isinstance(self._system, HopfSystem) or super().is_regular(crossing)
 

@@ -49,6 +49,9 @@ class JacobianModes(StabilitySearch):
     def vector_units(self, segment: Segment) -> Array:
         return segment.scale[:-1]
 
+    def jacobian_error(self, problem: Problem, point: Point) -> float:
+        return problem.jacobian(point.u, point.parameter).error
+
     def is_regular(self, crossing: AxisCrossing) -> bool:
         return not is_real(crossing).any()
 
@@ -101,14 +104,14 @@ class EquilibriumStability(JacobianModes):
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         """To first order they follow from the change of the Jacobian, given left eigenvectors too."""
         problem, vectors = segment.corrector.problem, _vectors(spectrum)
-        jacobian = problem.jacobian(nearby.u, nearby.parameter)
+        before = problem.jacobian(here.u, here.parameter)
+        jacobian = (problem.jacobian if before.error else problem.newton_jacobian)(nearby.u, nearby.parameter)
         if jacobian.mass is None and vectors.shape[0] == vectors.shape[1]:
             with suppress(np.linalg.LinAlgError):
                 left = np.linalg.inv(vectors)
                 if (abs(left) * abs(vectors).T).max() < ILL_CONDITIONED:
                     return (left * (dense_form(jacobian) @ vectors).T).sum(axis=1) - spectrum.values
         elif jacobian.mass is None and not vectors.imag.any() and is_symmetric(jacobian):
-            before = problem.jacobian(here.u, here.parameter)
             return np.array([v @ (jacobian.product(v) - before.product(v)) for v in vectors.real.T])
         return super().exponent_changes(segment, here, nearby, spectrum)
 

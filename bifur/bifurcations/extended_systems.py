@@ -1,7 +1,7 @@
 """Regular systems whose solutions are the folds, branch points or Hopf points of f(u, p, q).
 
 The unknowns are vectors (u first) and then numbers (p last), and q is the parameter. The length and the phase of a
-null vector are fixed by linear equations, which are renewed at each step.
+null vector are fixed by linear equations, which are renewed as it turns.
 """
 
 from abc import abstractmethod
@@ -24,6 +24,7 @@ __all__ = ["BranchPointSystem", "ExtendedSystem", "FoldSystem", "HopfSystem", "S
 
 BROKEN = 1e-7
 VECTOR_WEIGHT = 5.0  # null vectors only serve the method, so their turning counts for less than that of u
+TURNED = 0.3
 VERY_FAR = 1e6
 
 #: A derivative by u, and a column for each parameter.
@@ -117,20 +118,24 @@ class ExtendedSystem(Problem):
         return x
 
     def step_accepted(self, point: Point) -> bool:
-        self._renew(point.x)
-        return True
+        return self._renew(point.x)
 
-    def _renew(self, x: Array) -> None:
+    def _renew(self, x: Array) -> bool:
+        """Returns whether the equations have changed. They are kept until the vectors have turned a good way."""
         equation, (vectors, numbers) = self.equation, self.split(x[:-1])
         equation.others[0] = float(x[-1])
         equation.move_to(vectors[0], float(numbers[-1]))
         own = equation.family_scale()
         rows, scales = self._references(vectors, numbers, own[: self.n])
-        self._rows = np.array(
-            [np.concatenate([np.zeros(self.n), row, np.zeros(len(x) - 1 - self.n - len(row))]) for row in rows]
-        )
-        self._levels = self._rows @ x[:-1]
         self._scale = np.concatenate([own[: self.n], *scales, own[self.n :]])
+        new = np.zeros((len(rows), len(x) - 1))
+        for target, row in zip(new, rows, strict=True):
+            target[self.n : self.n + len(row)] = row
+        holds = self._rows.size and norm(self._rows @ x[:-1] - self._levels) < self._settings.tolerance
+        if holds and norm(((new - self._rows) * self._scale[:-1]).ravel()) < TURNED * VECTOR_WEIGHT:
+            return False
+        self._rows, self._levels = new, new @ x[:-1]
+        return True
 
     def residual(self, u: Array, p: float) -> Array:
         self.equation.others[0] = p

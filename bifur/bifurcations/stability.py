@@ -135,6 +135,10 @@ class StabilitySearch(Monitor):
         changes[i] = self.exponents(there)[j] - self.exponents(spectrum)[i]
         return changes
 
+    def jacobian_error(self, problem: Problem, point: Point) -> float:
+        """The relative error of what a spectrum comes from, where that is unusually large."""
+        return 0.0
+
     def check_rest(self, segment: Segment, growths: list[float]) -> None:
         """Modes rest at these rates at both ends of a step. Raise `StepTooLongError` if one stirs in between."""
 
@@ -268,21 +272,22 @@ class StabilitySearch(Monitor):
             return True
         # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
         touching = singular if at(0.0).unstable == at(1.0).unstable else []
-        unsteady = corrector.problem.residual_precision**0.4
-        crossed, resting = refuse_hidden_crossings(start, end, at, self.vector_units(segment), unsteady, touching)
+        crossed, resting = refuse_hidden_crossings(start, end, at, self.vector_units(segment), touching)
         if resting:
             self.check_rest(segment, resting)
         return crossed
 
     def _motion(self, segment: Segment, spectrum: Spectrum, s: float) -> Motion:
         """By a difference into the step. That is made again, shorter, if it took a mode a good way to the axis."""
-        offset = segment.corrector.problem.residual_precision**0.2 * (1 if s == 0 else -1)
+        problem = segment.corrector.problem
+        offset = problem.residual_precision**0.2 * (1 if s == 0 else -1)
+        unsteady = max(offset**2, 30 * self.jacobian_error(problem, segment.interpolated(s)) / abs(offset))
         for _ in range(2):
             offset, nearby = offset / 100, s + offset
             changes = self.exponent_changes(segment, segment.interpolated(s), self._point(segment, nearby), spectrum)
             if not (abs(changes.real) > 0.1 * abs(spectrum.growth)).any() or abs(offset) > 1e-4:
                 break
-        return Motion(spectrum, self.exponents(spectrum), changes / (nearby - s))
+        return Motion(spectrum, self.exponents(spectrum), changes / (nearby - s), min(unsteady, 0.1))
 
 
 def _safe_length(motion: Motion, longest: float) -> float:

@@ -4,6 +4,9 @@ The velocity of each mode is known at both ends of a step. Before a step, it say
 axis, or meet another near it. After a step, it shows whether a mode came towards the axis and left again.
 """
 
+import itertools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +22,7 @@ __all__ = ["Motion", "refuse_hidden_crossings", "time_to_axis", "time_to_meeting
 OVERSHOOT = 1.4
 UNDERSHOOT = 0.7
 AGREEMENT = 0.25
-SAMPLES = 30
+FEW = 8
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,12 @@ class Motion:
     spectrum: Spectrum
     exponents: ComplexArray
     velocities: ComplexArray
+    #: A change by less than this share of the growth, over a step, may be rounding.
+    unsteady: float
 
     def times(self, factor: float) -> "Motion":
         """The same with another unit of s."""
-        return Motion(self.spectrum, self.exponents, self.velocities * factor)
+        return Motion(self.spectrum, self.exponents, self.velocities * factor, self.unsteady)
 
 
 def time_to_axis(motion: Motion) -> float:
@@ -51,14 +56,16 @@ def time_to_meeting(motion: Motion) -> float:
     Modes that meet can fly apart at right angles, as in flutter and parametric resonance. Their real parts give
     no warning of that. It matters in proportion as they are near the axis.
     """
-    if not motion.exponents.imag.any():
-        return np.inf
-    near = abs(motion.spectrum.growth).argsort()[:MATCHED]
-    exponents, rates = motion.exponents[near], motion.velocities.imag[near]
-    sums, closing = exponents[:, None] + exponents.conj(), rates[:, None] - rates
-    meeting = (sums.imag * closing < 0) & (np.multiply.outer(exponents.real, exponents.real) > 0)
-    meeting &= abs(sums.real) > 4 * motion.spectrum.noise
-    return UNDERSHOOT * float((abs(sums[meeting]) / abs(closing[meeting])).min(initial=np.inf))
+    modes = zip(motion.exponents.tolist(), motion.velocities.imag.tolist(), strict=True)
+    turning = sorted((mode for mode in modes if mode[0].imag > 0), key=lambda mode: abs(mode[0].real))[:MATCHED]
+    # A pair also meets itself, on the real axis.
+    pairs = [*itertools.combinations(turning, 2), *(((z, rate), (z.conjugate(), -rate)) for z, rate in turning)]
+    times = [
+        abs(a + b.conjugate()) / abs(rate - other)
+        for (a, rate), (b, other) in pairs
+        if (a.imag - b.imag) * (rate - other) < 0 < a.real * b.real and abs(a.real + b.real) > 4 * motion.spectrum.noise
+    ]
+    return UNDERSHOOT * min(times, default=np.inf)
 
 
 def refuse_hidden_crossings(
@@ -66,19 +73,14 @@ def refuse_hidden_crossings(
     end: Motion,
     at: SpectrumAt,
     units: Array | None,
-    unsteady: float,
     touching: list[float],
 ) -> tuple[bool, list[float]]:
     """Raise `StepTooLongError` unless each mode is seen to cross the axis once at most.
 
     Returns whether any does, and the growth of those that rest, and so tell nothing of what lies between.
-    Changes of a growth rate by less than the share `unsteady` are rounding. At the places `touching`, a mode is
-    known to touch the axis.
+    At the places `touching`, a mode is known to touch the axis.
     """
-    pairs = [
-        (i, j, False)
-        for i, j in zip(*(k.tolist() for k in matched_modes(start.spectrum, end.spectrum, units)), strict=True)
-    ]
+    pairs = [(i, j, False) for i, j in _same_modes(start, end, units)]
     before, after = start.spectrum.growth.tolist(), end.spectrum.growth.tolist()
     count, other = (sum(growth > 0 for growth in side) for side in (before, after))
     # Vectors can turn so far that modes are mistaken for each other. Their order by growth cannot mislead.
@@ -89,7 +91,7 @@ def refuse_hidden_crossings(
     for i, j, by_rank in pairs:
         side = 1 if before[i] > 0 else -1
         path = _Path(side * before[i], side * after[j], side * starts[i], side * ends[j])
-        slack = noise + unsteady * max(path.first, abs(path.last))
+        slack = noise + max(start.unsteady, end.unsteady) * max(path.first, abs(path.last))
         if (before[i] > 0) != (after[j] > 0):
             crossing = True
             if max(path.leaving, path.arriving) < 2 * path.change - slack:
@@ -102,17 +104,32 @@ def refuse_hidden_crossings(
             s = path.lowest()
             if any(abs(s - place) < 0.1 for place in touching):
                 continue
-            k = i if by_rank else dict(zip(*matched_modes(start.spectrum, at(s), units), strict=True)).get(i)
-            if k is None or k >= len(at(s).growth):
-                raise StepTooLongError("a mode is lost within one step")
-            distance, expected = side * float(at(s).growth[k]), path(s)
-            agrees = abs(distance - expected) <= AGREEMENT * min(distance, max(path[:2]) - expected) + slack
             # Where two modes meet or change places, they are not smooth, however short the step.
             met = by_rank or bool(start.exponents[i].imag) != bool(end.exponents[j].imag)
-            is_clear = distance > 0 and (agrees or (met and distance > min(path[:2]) / 2))
-            if not is_clear and abs(distance) > 10 * at(s).noise:  # or else it touches the axis, as far as can be told
-                raise StepTooLongError("a mode nears the axis within one step", min(max(s, 0.05), 0.9))
+            depth = max(path.first, path.last) - path(s)
+            for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
+                k = i if by_rank else dict(zip(*matched_modes(start.spectrum, at(t), units), strict=True)).get(i)
+                if k is None or k >= len(at(t).growth):
+                    raise StepTooLongError("a mode is lost within one step")
+                distance = side * float(at(t).growth[k])
+                agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack
+                is_clear = distance > 0 and (agrees or (met and distance > min(path.first, path.last) / 2))
+                if not is_clear and abs(distance) > 10 * at(t).noise:  # or else it touches the axis, for all we know
+                    raise StepTooLongError("a mode nears the axis within one step", min(max(s, 0.05), 0.9))
     return crossing, resting
+
+
+def _same_modes(start: Motion, end: Motion, units: Array | None) -> Iterable[tuple[int, int]]:
+    """A few modes that each arrive where their velocities point, far from the others, need no look at their vectors."""
+    before, after = start.exponents.tolist(), end.exponents.tolist()
+    if len(before) == len(after) <= FEW:
+        gaps = (abs(a - b) for side in (before, after) for a, b in itertools.combinations(side, 2))
+        room = AGREEMENT * min(gaps, default=np.inf)
+        paths = zip(before, after, start.velocities.tolist(), end.velocities.tolist(), strict=True)
+        if all(abs(b - a - leaving) + abs(b - a - arriving) < room for a, b, leaving, arriving in paths):
+            return enumerate(range(len(before)))
+    i, j = matched_modes(start.spectrum, end.spectrum, units)
+    return zip(i.tolist(), j.tolist(), strict=True)
 
 
 class _Path(NamedTuple):
@@ -140,9 +157,9 @@ class _Path(NamedTuple):
         return (falls and (rises or self.change > -slack)) or (rises and self.change < slack)
 
     def lowest(self) -> float:
-        """The place of the least inner sample, refined by a parabola."""
-        values = [self(k / SAMPLES) for k in range(SAMPLES + 1)]
-        k = min(range(1, SAMPLES), key=values.__getitem__)
-        a, b, c = values[k - 1 : k + 2]
-        offset = (a - c) / (2 * (a - 2 * b + c)) if a - 2 * b + c > 0 else 0.0
-        return (k + min(max(offset, -0.9), 0.9)) / SAMPLES
+        """Where the cubic has its minimum, which `dips` puts within the step."""
+        square = 3 * self.change - 2 * self.leaving - self.arriving
+        cube = self.leaving + self.arriving - 2 * self.change
+        root = math.sqrt(max(square**2 - 3 * cube * self.leaving, 0.0))
+        s = -self.leaving / (square + root) if square > 0 else (root - square) / (3 * cube or math.inf)
+        return s if 0 < s < 1 else 0.5

@@ -10,7 +10,7 @@ from bifur.continuation.settings import Settings
 from bifur.linalg.differences import NotFiniteError
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.solvers import BorderedSolver, Work, bordered_solver
-from bifur.linalg.vectors import Array, norm, unit
+from bifur.linalg.vectors import Array, is_finite, norm, unit
 from dynamics.errors import ConvergenceError, ResolutionError
 
 __all__ = ["Corrector", "parameter_axis"]
@@ -19,6 +19,7 @@ NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
 LOOSEST_FORCING = 0.03
 TANGENT_FORCING = 1e-3
 LEVEL = 1e-2  # of dp/ds, scaled
+SHORT = 1e-4
 MAX_CONTRACTION = 0.7
 MAX_REFINEMENTS = 100
 ROUNDING_SLACK = 100  # steps that stop shrinking within this factor of the tolerance are rounding noise
@@ -71,7 +72,7 @@ class Corrector:
     def residual(self, x: Array) -> Array:
         """F(x), known to be finite."""
         residual = self.problem.residual(x[:-1], float(x[-1]))
-        if not np.isfinite(residual).all():
+        if not is_finite(residual):
             raise NotFiniteError(f"the residual is not finite at {self.problem.parameter_name} = {x[-1]:.9g}")
         return residual
 
@@ -95,11 +96,12 @@ class Corrector:
         scale, tolerance = self.scale(guess), self.settings.tolerance
         normal = unit(normal / scale)
         x, previous, expected, forcing = guess, np.inf, np.inf, NEWTON_FORCING
+        still_good = 0.0
         for _ in range(self.settings.max_newton):
             residual = self.residual(x)
-            if not residual.any():
+            if not np.count_nonzero(residual):
                 return x, None
-            if forcing == TIGHT_FORCING or previous > self.problem.truncation_error:
+            if forcing == TIGHT_FORCING or previous > max(self.problem.truncation_error, still_good):
                 jacobian, solve = self.linearize(x, scale, normal, rough=True)
             # A step that is expected to be little above the tolerance needs few digits.
             rtol = (
@@ -111,6 +113,9 @@ class Corrector:
             self.work.newton_steps += 1
             length = norm(step / scale)
             contraction = length / previous
+            if still_good >= previous and contraction > LOOSEST_FORCING:
+                still_good = 0.0
+                continue
             stalled = contraction > MAX_CONTRACTION and length > ROUNDING_SLACK * tolerance
             if stalled and self._is_rounding(x, residual, jacobian):
                 return x, None
@@ -127,7 +132,9 @@ class Corrector:
                 forcing = TIGHT_FORCING
             elif expected <= tolerance or contraction > MAX_CONTRACTION:
                 return x, (jacobian, solve) if length <= self.problem.truncation_error else None
-            previous = length
+            # After a short first step, the matrix still serves for the second.
+            reusable = previous == np.inf and jacobian.matrix is not None and not self.problem.truncation_error
+            previous, still_good = length, SHORT * reusable
         raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")
 
     def _is_rounding(self, x: Array, residual: Array, jacobian: Jacobian) -> bool:

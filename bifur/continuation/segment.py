@@ -51,15 +51,15 @@ class Segment:
         width = places[right] - places[right - 1]
         a, b = self._known[places[right - 1]], self._known[places[right]]
         t = (s - places[right - 1]) / width
-        slope = (b.x - a.x) / width
-        velocity_a, velocity_b = self.velocity(a), self.velocity(b)
-        bend_a, bend_b = velocity_a - slope, velocity_b - slope
-        x = a.x + width * t * (slope + (1 - t) * ((1 - t) * bend_a - t * bend_b))
-        velocity = (1 - t) * velocity_a + t * velocity_b
         # Between close points the slope of their chord is mostly rounding, so the tangents alone are used.
-        if width * self.length > CLOSE:
-            velocity -= 3 * t * (1 - t) * (bend_a + bend_b)
-        return x, velocity
+        bend = 3 * t * (1 - t) if width * self.length > CLOSE else 0.0
+        to_a, to_b = 1 / self.advance(a.tangent), 1 / self.advance(b.tangent)
+        weights = [
+            [t * t * (3 - 2 * t), width * t * (1 - t) ** 2 * to_a, -width * t * t * (1 - t) * to_b],
+            [2 * bend / width, (1 - t - bend) * to_a, (t - bend) * to_b],
+        ]
+        change, velocity = np.array(weights) @ np.array([b.x - a.x, a.tangent, b.tangent])
+        return a.x + change, velocity
 
     def bending(self) -> tuple[Array, Array]:
         """The second and third derivative by arclength, at its end, of the cubic through both ends."""

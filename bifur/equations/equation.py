@@ -17,7 +17,7 @@ from bifur.equations.scales import TOO_WIDE, Scales
 from bifur.equations.user_function import UserFunction, real_array
 from bifur.linalg.differences import NotFiniteError
 from bifur.linalg.jacobian import Jacobian
-from bifur.linalg.vectors import Array, Operator, rms
+from bifur.linalg.vectors import Array, Operator, is_finite, rms
 from dynamics.errors import InputError
 
 __all__ = ["Equation", "Parameter"]
@@ -82,7 +82,7 @@ class Equation(SteadyEquation):
         )
         self._linear = Linearization(self.function, options, x, self.scales, bounds, self.residual_precision)
         self.mass = self._linear.mass
-        self._latest: tuple[bytes, Jacobian, Array] | None = None
+        self._latest: tuple[object, Jacobian, Array] | None = None
         self._neutral = None
         if options.conserved or options.symmetries:
             shaped, flat = self.function.shaped, self.function.flat
@@ -109,9 +109,11 @@ class Equation(SteadyEquation):
 
     def bare_residual(self, u: Array, p: float) -> Array:
         """f itself. An entry that rounding has pushed just over an edge of its domain at 0 counts as on it."""
+        if (exact := self.function.exact) and is_finite(residual := exact(u, p, *self.others)):
+            return residual
         with np.errstate(all="ignore"):
             residual = self.function(u, (p, *self.others))
-            if (total := residual.sum()) != total and (over := abs(u) < self._edge).any():
+            if not is_finite(residual) and (over := abs(u) < self._edge).any():
                 return self.function(np.where(over, 0.0, u), (p, *self.others))
         return residual
 
@@ -121,10 +123,11 @@ class Equation(SteadyEquation):
 
     def _derived(self, u: Array, p: float, rough: bool) -> tuple[Jacobian, Array]:
         # The tangent and the eigenvalues at a point share one.
-        x = self._x(u, p)
-        if self._latest and self._latest[0] == x.tobytes():
+        key = (u.tobytes(), p, *self.others)
+        if self._latest and self._latest[0] == key:
             return self._latest[1:]
-        key, u = x.tobytes(), x[: self.size]
+        x = self._x(u, p)
+        u = x[: self.size]
         try:
             jacobian, columns = self._linear.jacobian(x, rough)
         except NotFiniteError:

@@ -1,7 +1,6 @@
 """The derivatives of a user's equation: exact, given, or by differences; dense, sparse or matrix-free."""
 
 import inspect
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -16,7 +15,7 @@ from bifur.equations.user_function import UserFunction
 from bifur.linalg.differences import Differences, NotFiniteError, binary, derivative
 from bifur.linalg.jacobian import Jacobian, dense_matrix
 from bifur.linalg.sparsity import Sparsity, detect_sparsity
-from bifur.linalg.vectors import Array, Matrix, Operator, generic_direction
+from bifur.linalg.vectors import Array, Matrix, Operator, generic_direction, is_finite
 
 __all__ = ["DENSE", "Linearization"]
 
@@ -50,16 +49,13 @@ class Linearization:
     def mass(self) -> "Matrix | None":
         return self._mass
 
-    def _beside(self, x: Array) -> Array:
-        """f for a difference. Beyond a bound it need not be defined, so it is not asked."""
-        parameters = x[self._size :].tolist()
-        for p, (lower, upper), inside in zip(parameters, self._bounds, self._inside, strict=True):
-            if inside and not lower <= p <= upper:
-                return np.full(self._size, np.nan)
-        try:
-            return self._f(x[: self._size], parameters)
-        except (ValueError, ArithmeticError):
-            return np.full(self._size, np.nan)
+    def _beside(self, rows: Array) -> Array:
+        """f for differences. Beyond a bound it need not be defined, so it is not asked."""
+        parameters = rows[:, self._size :].tolist()
+        for index, (lower, upper) in enumerate(self._bounds):
+            if self._inside[index]:
+                parameters = [values if values and lower <= values[index] <= upper else None for values in parameters]
+        return self._f.rows(rows[:, : self._size].copy(), parameters)
 
     @cached_property
     def _algebra(self) -> Sparsity | str:
@@ -174,7 +170,8 @@ class Linearization:
         """The Jacobian for the first parameter, and a column for each."""
         matrix, columns = self.slopes(x, rough)
         if matrix is not None:
-            return Jacobian(matrix.dot, columns[:, 0], matrix=matrix, mass=self._mass), columns
+            error = 0.0 if self._exact else self._differences.error
+            return Jacobian(matrix.dot, columns[:, 0], matrix=matrix, mass=self._mass, error=error), columns
         u, p = x[: self._size], float(x[self._size])
         preconditioner = None if self._options.preconditioner is None else lambda r: self._preconditioner(u, p, r)
         return Jacobian(self.product(x, order=2), columns[:, 0], preconditioner, mass=self._mass), columns
@@ -199,6 +196,6 @@ class Linearization:
 def _split(both: Matrix) -> "tuple[Matrix, Array] | None":
     """By u and by the parameters. A formula may give 0/0 where differences still work, so then this is None."""
     size, dense = both.shape[0], isinstance(both, np.ndarray)
-    if not math.isfinite(both.sum()):
+    if not is_finite(both.ravel() if isinstance(both, np.ndarray) else both.data):
         return None
     return both[:, :size], both[:, size:] if dense else both[:, size:].toarray()  # type: ignore[union-attr]

@@ -125,6 +125,7 @@ def follow_event(
     ['cusp']
     """
     options = Options.among(locals())
+    options = replace(options, settings=settings or Settings())
     if meaningless := [name for name in ("events", "measures", "symmetries") if getattr(options, name)]:
         raise InputError(f"{meaningless[0]} is not an option in two parameters")
     if event.kind not in SYSTEMS or event.kernel is None or len(event.kernel) != 1:

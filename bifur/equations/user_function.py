@@ -92,6 +92,24 @@ class UserFunction:
                 raise
             return np.full(self.size, np.nan)
 
+    def rows(self, states: Array, parameters: list[list[float] | None]) -> Array:
+        """f for each row of states, which it may spoil. It is NaN where f raises an error of arithmetic or of a value,
+        and where there are no parameters.
+        """
+        f, shaped, results = self._f, states.reshape(-1, *self.shape), []
+        for index, values in enumerate(parameters):
+            try:
+                # A copy, since f may return the same array each time.
+                result = None if values is None else np.array(f(shaped[index, ...], *values))
+            except (ValueError, ArithmeticError):
+                result = None
+            if result is None:
+                result = np.full(self.shape, np.nan)
+            elif result.shape != self.shape or result.dtype != float:
+                result = self.flat(result, "f").reshape(self.shape)
+            results.append(result)
+        return np.array(results).reshape(len(states), -1)
+
     def probe(self, u: Array, parameters: Sequence[float]) -> Array:
         """f away from any solution, where it may well be undefined. A real fault shows again on the branch."""
         try:

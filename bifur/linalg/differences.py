@@ -1,6 +1,7 @@
 """Derivatives by finite differences, with steps that are checked and adapted."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -15,11 +16,16 @@ __all__ = ["Differences", "NotFiniteError", "binary", "derivative"]
 #: The step of each order that balances truncation and rounding, where the function varies on the scale 1.
 STEPS = {2: 1e-5, 4: 4e-4}
 
-MULTIPLES = (1, -1, 2, -2, 4, -4)
+MULTIPLES = np.array([1.0, -1, 2, -2, 4, -4])
+BATCH = 100_000  # numbers in one call of the function
 _SLOPES = np.kron(np.diag([1 / 2, 1 / 4, 1 / 8]), [1, -1])  # central, at h, 2h and 4h
-#: From the changes at those multiples: the slope, the error of the next lower order, and two sizes of the bend.
-CENTRAL = np.vstack([np.array([[64, -20, 1], [4, -5, 1], [45, 0, -45]]) / 45 @ _SLOPES, [0, 0, 0, 0, 1 / 8, 1 / 8]])
+#: From the changes at those multiples: the slope, the error of the next lower order, two sizes of the bend, and the
+#: slope to the lowest order.
+CENTRAL = np.vstack(
+    [np.array([[64, -20, 1], [4, -5, 1], [45, 0, -45]]) / 45 @ _SLOPES, [0, 0, 0, 0, 1 / 8, 1 / 8], _SLOPES[0]]
+)
 ONE_SIDED = np.array([[8, -6, 1], [2, -3, 1], [3, 0, -3], [0, 0, 0]]) / 3 * [1, 1 / 2, 1 / 4]
+BESIDE = 1e-3
 RUNG = 4.0
 CREDIBLE = 1e-4
 SHORTEST, LONGEST = 2.0**-40, 0.25  # of a step, in units
@@ -58,6 +64,7 @@ class Differences:
 
     A step is kept for as long as two orders of accuracy agree, and is otherwise sought anew. That follows a function
     whose scale changes, that has a kink nearby, or that is defined on one side only, where it must give NaN.
+    The function takes many arguments at once, as rows.
     """
 
     def __init__(self, function: Operator, groups: NDArray[np.intp], precision: float = EPSILON) -> None:
@@ -67,41 +74,48 @@ class Differences:
         self._good = precision**0.7
         #: The relative error of the last `accurate` slopes, where no step was good.
         self.error = 0.0
+        self._last: tuple[Array, ...] = (np.empty(0),) * 4
         self._steps = [self._usual] * (int(groups.max()) + 1)
 
     def steps(self, units: Array) -> Array:
         """The present step of each argument."""
         return np.array([*self._steps, self._usual])[self._groups] * units
 
-    def _moves(self, units: Array) -> list[Array]:
-        return [np.where(self._groups == group, units, 0.0) for group in range(len(self._steps))]
+    def _samples(self, x: Array, units: Array, offsets: Array) -> Iterator[Array]:
+        """The function with each group moved by each of its offsets, for some groups at a time."""
+        count = max(BATCH // (offsets.shape[1] * len(x)), 1)
+        for first in range(0, len(offsets), count):
+            some = offsets[first : first + count]
+            moves = (self._groups == np.arange(first, first + len(some))[:, None]) * units
+            yield self._function((x + some[:, :, None] * moves[:, None]).reshape(-1, len(x))).reshape(*some.shape, -1)
 
     def rough(self, x: Array, units: Array) -> Array:
-        """A row for each group: the slope as its arguments move by their units. It is good enough for Newton."""
-        function, slopes = self._function, []
-        for move, step in zip(self._moves(units), self._steps, strict=True):
-            h = step * self._brief
-            slopes.append((function(x + h * move) - function(x - h * move)) / (2 * h))
-        return result if np.isfinite(result := np.array(slopes)).all() else self.accurate(x, units)
+        """A row for each group: the slope as its arguments move by their units. It is good enough for Newton.
+
+        Right beside the last `accurate` slopes it takes their steps, and so knows its own error.
+        """
+        place, used, steps, correction = self._last
+        if not (len(place) and (abs(x - place) < BESIDE * units).all() and np.array_equal(units, used)):
+            steps, correction = np.array(self._steps)[:, None] * self._brief, np.zeros(1)
+        changes = [values[:, 0] - values[:, 1] for values in self._samples(x, units, steps * MULTIPLES[:2])]
+        slopes = np.concatenate(changes) / (2 * steps) + correction
+        return slopes if math.isfinite(slopes.sum()) else self.accurate(x, units)
 
     def accurate(self, x: Array, units: Array) -> Array:
         """The same, to about four fifths of the digits."""
-        function, centre, moves = self._function, self._function(x), self._moves(units)
-        table = np.array(
-            [
-                _estimates(np.array([function(x + k * step * move) for k in MULTIPLES]) - centre, step)
-                for move, step in zip(moves, self._steps, strict=True)
-            ]
-        )
-        slopes, sizes, self.error = table[:, 0], abs(table), 0.0
+        centre, steps = self._function(x[None])[0], np.array(self._steps)[:, None]
+        parts = [CENTRAL @ (values - centre) for values in self._samples(x, units, steps * MULTIPLES)]
+        table = np.concatenate(parts) / steps[:, None]
+        slopes, sizes, self.error = table[:, 0], abs(table[:, :4]), 0.0
+        self._last = x.copy(), units, steps, slopes - table[:, 4]
         rows = np.fmax.reduce(sizes[:, (0, 2, 3)], axis=(0, 1), initial=1e-300)
         for group, error in enumerate((sizes[:, 1] / rows).max(axis=1).tolist()):
             if not error <= self._good:
                 others = np.fmax.reduce(np.delete(sizes[:, 0], group, axis=0), axis=0, initial=1e-300)
                 error, self._steps[group], slopes[group] = self._sought(
-                    x, centre, moves[group], self._steps[group], others
+                    x, centre, (self._groups == group) * units, self._steps[group], others
                 )
-                self.error = max(self.error, error)
+                self.error, self._last = max(self.error, error), (np.empty(0),) * 4
             elif error < self._good / 100 and self._steps[group] < self._usual:
                 self._steps[group] *= 2
         return slopes
@@ -112,11 +126,11 @@ class Differences:
 
         @cache
         def change(h: float) -> Array:
-            return self._function(x + h * move) - centre
+            return self._function((x + h * move)[None])[0] - centre
 
         @cache
         def estimates(step: float) -> Array:
-            return _estimates(np.array([change(k * step) for k in MULTIPLES]), step)
+            return _estimates(np.array([change(k * step) for k in MULTIPLES.tolist()]), step)
 
         def rounding(step: float) -> float:
             return 0.1 * self._precision * shift / step
@@ -153,6 +167,6 @@ class Differences:
 def _estimates(changes: Array, step: float) -> Array:
     """The rows of `CENTRAL`, or their like from the side on which the function is defined."""
     if np.isfinite(changes).all():
-        return CENTRAL @ changes / step
+        return CENTRAL[:4] @ changes / step
     ahead = np.isfinite(changes[::2]).all()
     return ONE_SIDED @ (changes[::2] if ahead else -changes[1::2]) / step

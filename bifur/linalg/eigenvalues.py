@@ -183,10 +183,11 @@ def _noise(matrix: Array, jacobian: Jacobian, values: ComplexArray, vectors: Com
 
     The largest eigenvalue gives a bound. A slow mode of a stiff system is often known far better than that.
     """
-    largest = float(abs(values).max(initial=0.0))
-    suspects = abs(values.real) <= noise * largest
-    if not suspects.any() or jacobian.mass is not None:
+    listed = values.tolist()
+    largest = max(map(abs, listed), default=0.0)
+    if jacobian.mass is not None or all(abs(value.real) > noise * largest for value in listed):
         return noise * largest
+    suspects = abs(values.real) <= noise * largest
     left, right = np.linalg.pinv(vectors, rcond=1e-300)[suspects], vectors[:, suspects].T
     own = noise * ((abs(left) @ abs(matrix)) * abs(right)).sum(axis=1)
     own += 2 * abs((left @ matrix * right).sum(axis=1) - values[suspects])  # what the solver itself has left

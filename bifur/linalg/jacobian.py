@@ -27,6 +27,8 @@ class Jacobian:
         U and V in F_u = matrix + U Vᵀ.
     mass : ndarray or sparse array, optional
         M in M du/dt = F.
+    error : float, optional
+        The relative error of the entries, where that is unusually large.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class Jacobian:
     matrix: "Matrix | None" = None
     update: tuple[Array, Array] | None = None
     mass: "Matrix | None" = None
+    error: float = 0.0
 
     def weigh(self, vectors: ComplexArray) -> Array:
         """M times a vector, or times columns."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import Jacobian, dense_form
-from bifur.linalg.vectors import Array, ComplexArray, norm
+from bifur.linalg.vectors import Array, ComplexArray, is_finite, norm
 from dynamics.errors import ConvergenceError
 from dynamics.threads import users_blas_threads
 
@@ -81,11 +81,11 @@ def _small_solver(jacobian: Jacobian, scale: Array, normal: Array, work: Work) -
 
     def solve(rhs: Array, rtol: float) -> Array:
         work.linear_solves += 1
-        if not rhs.any():  # a point that is exact needs no solve, even where the matrix is singular
+        if not np.count_nonzero(rhs):  # a point that is exact needs no solve, even where the matrix is singular
             return np.zeros_like(scale)
         right[:-1] = rhs * weights
         with suppress(np.linalg.LinAlgError):
-            if np.isfinite(solution := np.linalg.solve(matrix, right)).all():
+            if is_finite(solution := np.linalg.solve(matrix, right)):
                 return solution * scale
         raise ConvergenceError("the Jacobian is singular")
 

@@ -30,7 +30,7 @@ def taylor_coefficient(
     found = False
     rows: list[list[ComplexArray]] = []
     slope = np.full_like(centre, np.nan)
-    for t in 0.5 ** np.arange(RUNGS // 3 if noisy else RUNGS):
+    for t in 0.5 ** np.arange(RUNGS // 2 if noisy else RUNGS):
         ahead, behind = curve(t), curve(-t)
         with np.errstate(all="ignore"):
             longer, slope = slope, (ahead - behind) / (2 * t)

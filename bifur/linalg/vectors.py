@@ -19,6 +19,7 @@ __all__ = [
     "Operator",
     "SparseMatrix",
     "generic_direction",
+    "is_finite",
     "norm",
     "rms",
     "unit",
@@ -37,6 +38,11 @@ Operator = Callable[[Array], Array]
 def norm(vector: Array) -> float:
     """The length of a flat real vector. On short ones `numpy.linalg.norm` takes three times as long."""
     return math.sqrt(vector.dot(vector))
+
+
+def is_finite(vector: Array) -> bool:
+    """Whether all entries of a flat vector are. On short ones `numpy.isfinite` takes four times as long."""
+    return math.isfinite(sum(vector.tolist())) if len(vector) < 50 else bool(np.isfinite(vector).all())
 
 
 def unit(vector: Array) -> Array:
