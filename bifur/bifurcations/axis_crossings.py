@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -20,6 +21,7 @@ MAX_LEADERS = 4
 SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
 STEEPEST = 1e-4
 POOR_MATCH = 1.0
+WELL_CONDITIONED = 2.0
 NEARBY = 1e-4  # in s
 MATCHED = 60  # modes nearest to the axis
 
@@ -42,19 +44,26 @@ def matched_modes(before: Spectrum, after: Spectrum, units: Array | None) -> tup
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     from scipy.optimize import linear_sum_assignment
 
-    def directions(vectors: ComplexArray) -> ComplexArray:
-        if units is None:
-            return vectors
-        vectors = vectors / units[:, None]
-        return vectors / np.sqrt((abs(vectors) ** 2).sum(axis=0))
-
     i, j = (abs(spectrum.growth).argsort()[:MATCHED] for spectrum in (before, after))
     a, b = before.values[i, None], after.values[j]
-    overlap = abs(directions(before.vectors[:, i]).conj().T @ directions(after.vectors[:, j]))
+    overlap = _overlap(before.vectors, after.vectors, units)[i[:, None], j]
     cost = 1 - overlap + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
     rows, columns = linear_sum_assignment(cost)
     good = cost[rows, columns] < POOR_MATCH
     return i[rows[good]], j[columns[good]]
+
+
+def _overlap(first: ComplexArray, second: ComplexArray, units: Array | None) -> Array:
+    """How alike the columns are, from 0 to 1. Between whole bases, that need not depend on units or angles."""
+    if first.shape == second.shape == (len(first),) * 2 and len(first) <= MATCHED:
+        with suppress(np.linalg.LinAlgError):
+            change = np.linalg.solve(first, second)
+            if (shares := abs(change * np.linalg.inv(change).T)).max() < WELL_CONDITIONED:
+                return np.sqrt(np.minimum(shares, 1.0))
+    if units is not None:
+        first, second = (vectors / units[:, None] for vectors in (first, second))
+        first, second = (vectors / np.linalg.norm(vectors, axis=0) for vectors in (first, second))
+    return abs(first.conj().T @ second)
 
 
 def passing_zero(at: SpectrumAt, s: float, spectrum: Spectrum, small: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -33,43 +34,53 @@ def curve_monitors(system: ExtendedSystem, settings: Settings) -> list[Monitor]:
     """All that watch a curve of this kind."""
     monitors: list[Monitor] = []
     if isinstance(system, FoldSystem):
-        cusp = _Zeros(
-            EventKind.CUSP,
-            lambda segment, point: float(_planar_velocity(segment, point) @ _planar_velocity(segment, segment.start)),
-            size=lambda segment, point: norm(_planar_velocity(segment, point)),
-        )
-        monitors = [cusp, _Zeros(EventKind.BOGDANOV_TAKENS, lambda _, point: system.double_zero(point))]
+        monitors = [_Zeros(EventKind.BOGDANOV_TAKENS, lambda point: system.tests(point)[0]), _Cusps(system)]
     if isinstance(system, HopfSystem):
-        monitors = [_Zeros(EventKind.BOGDANOV_TAKENS, lambda _, point: float(point.u[-2]), StopReason.EVENT)]
+        monitors = [_Zeros(EventKind.BOGDANOV_TAKENS, lambda point: float(point.u[-2]), StopReason.EVENT)]
     if system.equation.has_stability():
         others = _OtherModes(system, settings)
         monitors.append(_Lyapunov(system, others, settings) if isinstance(system, HopfSystem) else others)
     return monitors
 
 
-def _planar_velocity(segment: Segment, point: Point) -> Array:
-    """(dp, dq)/ds, which vanishes at a cusp as the curve turns back on itself."""
-    return point.tangent[-2:] / segment.scale[-2:]
-
-
+@dataclass(frozen=True)
 class _Zeros(Monitor):
-    """The zeros of `test(segment, point)` at which `size`, by default the same, vanishes too."""
+    """The zeros of `test` at which `size`, by default the same, vanishes too."""
 
-    def __init__(
-        self,
-        kind: EventKind,
-        test: Callable[[Segment, Point], float],
-        stop: StopReason | None = None,
-        size: Callable[[Segment, Point], float] | None = None,
-    ) -> None:
-        self.kind, self.test, self.stop, self.size = kind, test, stop, size or test
+    kind: EventKind
+    test: Callable[[Point], float]
+    stop: StopReason | None = None
+    size: Callable[[Point], float] | None = None
 
     def scan(self, segment: Segment) -> list[Finding]:
-        if not changes_sign(self.test(segment, segment.start), self.test(segment, segment.end)):
+        if not changes_sign(self.test(segment.start), self.test(segment.end)):
             return []
-        s = segment.locate(lambda point: self.test(segment, point))
-        start, here, end = (abs(self.size(segment, segment.near(t))) for t in (0.0, s, 1.0))
+        s = segment.locate(self.test)
+        start, here, end = (abs((self.size or self.test)(segment.near(t))) for t in (0.0, s, 1.0))
         return [Finding(s, segment.near(s), Event(self.kind), self.stop)] if here < VANISHING * max(start, end) else []
+
+
+@dataclass(frozen=True)
+class _Cusps(Monitor):
+    """Where the curve in (p, q) comes to rest and turns back.
+
+    The system's own test can have a pole beside its zero, so a reversal of the velocity is looked for as well.
+    """
+
+    system: FoldSystem
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        def velocity(point: Point) -> Array:
+            return point.tangent[-2:] / segment.scale[-2:]
+
+        def speed(point: Point) -> float:
+            return norm(velocity(point))
+
+        def onward(point: Point) -> float:
+            return float(velocity(point) @ velocity(segment.start))
+
+        tests = (lambda point: self.system.tests(point)[1], onward)
+        return next(filter(None, (_Zeros(EventKind.CUSP, test, size=speed).scan(segment) for test in tests)), [])
 
 
 class _OtherModes(JacobianModes):

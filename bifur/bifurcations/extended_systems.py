@@ -189,7 +189,7 @@ class ExtendedSystem(Problem):
         # A row can vanish altogether at a branch point, so its size includes how it changes.
         family = self.equation.family_scale()
         bend = self.equation.bend(u, p, family * abs(generic_direction(len(family))))[0]
-        sizes = (abs(matrix) + 0.01 * abs(bend)) @ units + abs(self.equation.by_parameters(u, p)) @ family[-2:] + 1e-300
+        sizes = (abs(matrix) + abs(bend)) @ units + abs(self.equation.by_parameters(u, p)) @ family[-2:] + 1e-300
         transposed, scale = Jacobian(matrix.T.dot, v / units**2, matrix=matrix.T), np.append(1 / sizes, 1.0)
         left = self._left if len(self._left) else generic_direction(self.n) / sizes
         solve = bordered_solver(transposed, scale, unit(np.append(left * sizes, 0.0)), self._settings, Work())
@@ -228,14 +228,21 @@ class FoldSystem(ExtendedSystem):
     def critical_values(self, z: Array) -> list[complex]:
         return [0.0]
 
-    def double_zero(self, point: Point) -> float:
-        """Vanishes where M v is in the range of f_u, so that the zero eigenvalue is double."""
+    def tests(self, point: Point) -> tuple[float, float]:
+        """Functions that change sign at a double zero eigenvalue, and at a cusp.
+
+        Both are parts of a vector outside the range of f_u. The first is that of M v. The second is that of the
+        change of f across the curve in (p, q), to the left as it is travelled, and so flips where it turns back.
+        """
         x, v = self.steady_state(point), self.split(point.u)[0][1]
-        jacobian, scale = self.equation.jacobian(x[:-1], float(x[-1])), self.equation.family_scale()[:-1]
+        u, p, family = x[:-1], float(x[-1]), self.equation.family_scale()
+        jacobian, scale = self.equation.jacobian(u, p), family[:-1]
         if self._border is not None:
             jacobian, scale = replace(jacobian, by_parameter=self._border), np.append(scale[:-1], 1.0)
         solve = bordered_solver(jacobian, scale, unit(np.append(v, 0) / scale), self._settings, Work())
-        return float(solve(jacobian.weigh(v), 1e-10)[-1])
+        dp, dq = point.tangent[-2:] / family[-2:]
+        across = self.equation.by_parameters(u, p) @ (family[-2:] * [-dq, dp])
+        return float(solve(jacobian.weigh(v), 1e-10)[-1]), float(solve(across, 1e-10)[-1])
 
 
 class BranchPointSystem(ExtendedSystem):

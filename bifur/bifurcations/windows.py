@@ -88,10 +88,11 @@ def refuse_hidden_crossings(
     pairs += [(k, k, True) for k in ranks if 0 <= k < min(len(before), len(after)) and (k, k, False) not in pairs]
     starts, ends = start.velocities.real.tolist(), end.velocities.real.tolist()
     noise, crossing, resting = 10 * max(start.spectrum.noise, end.spectrum.noise), count != other, []
+    unsteady = max(start.unsteady, end.unsteady)
     for i, j, by_rank in pairs:
         side = 1 if before[i] > 0 else -1
         path = _Path(side * before[i], side * after[j], side * starts[i], side * ends[j])
-        slack = noise + max(start.unsteady, end.unsteady) * max(path.first, abs(path.last))
+        slack = max(1.0, 1e4 * unsteady) * noise + unsteady * max(path.first, abs(path.last))
         if (before[i] > 0) != (after[j] > 0):
             crossing = True
             if max(path.leaving, path.arriving) < 2 * path.change - slack:

@@ -28,6 +28,7 @@ DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3), (1e13, np.inf))
 VERY_FAR = 1e6  # of p, in natural units
 LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
 INSIDE = 0.02
+ROUNDING = 8
 UNDERFLOW = 1e-12
 
 
@@ -73,12 +74,15 @@ class Equation(SteadyEquation):
             noise = measured_precision(self._probes, self.start, parameter.value, self.units)
             self.residual_precision = max(self.function.precision, noise)
         x, bounds = self._x(self.start, parameter.value), [each.bounds for each in parameters]
+        #: No solution is more accurate than f allows.
+        self.tolerance = max(options.settings.tolerance, ROUNDING * self.residual_precision)
+        least = 2 * self.residual_precision / max(self.tolerance, 1e-10)
         self.scales = Scales(
             x,
             np.append(self.units, [p.size for p in parameters]),
             bounds,
             options.settings.max_step,
-            self.residual_precision**0.3,
+            least,
         )
         self._linear = Linearization(self.function, options, x, self.scales, bounds, self.residual_precision)
         self.mass = self._linear.mass

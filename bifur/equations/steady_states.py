@@ -41,9 +41,6 @@ from dynamics.threads import one_blas_thread
 __all__ = ["StartError", "SteadyStates", "deflate", "follow"]
 
 
-ROUNDING = 8  # the least tolerance, in units of the precision of f
-
-
 class StartError(ConvergenceError):
     """No solution was found near the start."""
 
@@ -77,9 +74,8 @@ class SteadyStates:
         if self.is_complex:
             f, u0, options = real_form(f, np.asarray(u0), options)
         self.equation = Equation(f, u0, Parameter(p0, self.bounds, size), options, second[1] if second else None)
-        tolerance = max(options.settings.tolerance, ROUNDING * self.equation.residual_precision)
-        if tolerance > max(options.settings.tolerance, 1e-13):
-            options = replace(options, settings=replace(options.settings, tolerance=tolerance))
+        if self.equation.tolerance != options.settings.tolerance:
+            options = replace(options, settings=replace(options.settings, tolerance=self.equation.tolerance))
         self.options, self.guess = options, np.append(self.equation.start, p0)
         events = options.events
         self._events = [Condition(*item) for item in events.items()] if isinstance(events, Mapping) else list(events)

@@ -125,3 +125,19 @@ def test_a_vanishing_coefficient_has_no_zeros():
 
     (hopf,) = bifur.follow(lambda u, p: f(u, p, 0), [0, 0], -1, (-1, 1)).events
     check(bifur.follow_event(f, hopf, 0, (0, 1)), [])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_cusp_and_double_zeros_in_disguise(seed):
+    """x′ = y, y′ = p + q x − x³ + (x − b) y has folds at q = 3x², and its trace vanishes at x = b."""
+    random = np.random.default_rng(seed)
+    b, rate, units = random.uniform(0.05, 0.5), 10 ** random.uniform(-2, 2), 10 ** random.uniform(-3, 3, 3)
+    rotation, shift = np.linalg.qr(random.normal(size=(3, 3)))[0], random.normal(size=3)
+
+    def f(u, p, q):
+        x, y, z = rotation.T @ (u / units - shift)
+        return units * (rotation @ [y, p + q * x - x**3 + (x - b) * y, rate * (x * x - z)])
+
+    branch = bifur.follow(lambda u, p: f(u, p, 1), units * (rotation @ [-1, 0, 1] + shift), 0, (-1, 1))
+    curve = bifur.follow_event(f, nearest(branch, "fold", 1), 1, (-1, 20))
+    check(curve, [("cusp", 0, 0), ("bogdanov_takens", 3 * b * b, -2 * b**3)])

@@ -26,7 +26,7 @@ def check(result, events, tolerance=1e-8):
     assert result.complete
 
 
-@pytest.mark.parametrize("seed", [*range(30), 44, 835, 885, 1789])
+@pytest.mark.parametrize("seed", [*range(30), 44, 835, 885, 1789, 3781])
 def test_disguised_normal_forms(seed):
     assert verdict(seed) == "right"
 
