@@ -96,6 +96,7 @@ class CrossingSearch:
         units: Array | None,
     ) -> None:
         self._length, self._at, self._like, self._tolerance, self._units = segment.length, at, like, tolerance, units
+        self._blur = segment.blur
         #: Where the count changes with no mode neutral.
         self.jumps: list[float] = []
 
@@ -149,7 +150,9 @@ class CrossingSearch:
 
     def _neutral(self, s: float, spectrum: Spectrum, rate: float, least: float = 0.0) -> AxisCrossing | None:
         """None where a count changed by a jump, as when an eigenvalue passes through infinity."""
-        near = abs(spectrum.growth) <= max(rate * max(SAME_PLACE, 10 * self._tolerance), spectrum.noise, least)
+        near = abs(spectrum.growth) <= max(
+            rate * max(SAME_PLACE, 10 * self._tolerance, self._blur), spectrum.noise, least
+        )
         if spectrum.vectors is not None:
             near = passing_zero(self._at, s, spectrum, near)
         return AxisCrossing(s, spectrum.select(near), rate) if near.any() else None

@@ -161,13 +161,14 @@ class EquilibriumStability(JacobianModes):
         if changes_sign(*slopes):
             turn = segment.turning_point()
             nearest = min(real, key=lambda crossing: abs(crossing.s - turn), default=None)
-            if nearest and abs(nearest.s - turn) < segment.margin / 2:
+            if nearest and abs(nearest.s - turn) < max(segment.margin / 2, segment.blur / segment.length):
                 return turn, nearest
             return (turn if self._folds.turns(segment) else None), None
         # A fold right at one end of the step may show its turn only in the next.
         for crossing in real:
-            level = abs(segment.interpolate(crossing.s)[1][-1]) < LEVEL * max(map(abs, slopes))
-            if level and min(crossing.s, 1 - crossing.s) < 10 * LEVEL:
+            unsure = max(LEVEL, segment.blur / segment.length)
+            level = abs(segment.interpolate(crossing.s)[1][-1]) < unsure * max(map(abs, slopes))
+            if level and min(crossing.s, 1 - crossing.s) < 10 * unsure:
                 return crossing.s, crossing
         return None, None
 

@@ -145,7 +145,7 @@ class StabilitySearch(Monitor):
     @staticmethod
     def is_shortest(segment: Segment) -> bool:
         """Whether a shorter step would show nothing more."""
-        return segment.length <= max(SHORTEST, 100 * segment.corrector.settings.tolerance)
+        return segment.length <= max(SHORTEST, 100 * segment.corrector.settings.tolerance, 3 * segment.blur)
 
     def unless_short(self, segment: Segment, s: float, doubt: str) -> list[Finding]:
         """Ask for a shorter step. If it is as short as makes sense, record the doubt instead."""
@@ -163,7 +163,7 @@ class StabilitySearch(Monitor):
         if not (arrival := self._arrival_at(point)):
             return math.inf
         unit = norm(arrival.heading / arrival.corrector.scale(point.x))
-        return _safe_length(arrival.motion.times(1 / unit), arrival.corrector.settings.max_step)
+        return _safe_length(arrival.motion.times(1 / unit), arrival.corrector)
 
     def _arrival_at(self, point: Point) -> _Arrival | None:
         return next((arrival for arrival in self._arrivals if arrival.point.x is point.x), None)
@@ -263,7 +263,7 @@ class StabilitySearch(Monitor):
             start = arrival.motion.times(1 / segment.advance(arrival.heading))
         else:
             start = self._motion(segment, at(0.0), 0.0)
-            if 2 * _safe_length(start.times(1 / segment.length), corrector.settings.max_step) < segment.length:
+            if 2 * _safe_length(start.times(1 / segment.length), corrector) < segment.length:
                 raise StepTooLongError("a mode may reach the axis early in the step")
         end = self._motion(segment, at(1.0), 1.0)
         latest = _Arrival(segment.end, segment.velocity(segment.end), end, corrector)
@@ -290,6 +290,8 @@ class StabilitySearch(Monitor):
         return Motion(spectrum, self.exponents(spectrum), changes / (nearby - s), min(unsteady, 0.1))
 
 
-def _safe_length(motion: Motion, longest: float) -> float:
+def _safe_length(motion: Motion, corrector: Corrector) -> float:
     """From the motion by arclength."""
-    return min(max(time_to_axis(motion), LEAST_LIMIT * longest), max(time_to_meeting(motion), 10 * SHORTEST))
+    least = LEAST_LIMIT * corrector.settings.max_step
+    finest = min(max(10 * SHORTEST, 20 * corrector.problem.residual_precision**0.5), least)
+    return min(max(time_to_axis(motion), least), max(time_to_meeting(motion), finest))

@@ -93,6 +93,8 @@ def refuse_hidden_crossings(
         side = 1 if before[i] > 0 else -1
         path = _Path(side * before[i], side * after[j], side * starts[i], side * ends[j])
         slack = max(1.0, 1e4 * unsteady) * noise + unsteady * max(path.first, abs(path.last))
+        if not by_rank and path.leaps(slack):
+            raise StepTooLongError("a mode changes far faster within a step than at its ends")
         if (before[i] > 0) != (after[j] > 0):
             crossing = True
             if max(path.leaving, path.arriving) < 2 * path.change - slack:
@@ -151,6 +153,11 @@ class _Path(NamedTuple):
 
     def rests(self, slack: float) -> bool:
         return max(abs(self.leaving), abs(self.change), abs(self.arriving)) <= slack
+
+    def leaps(self, slack: float) -> bool:
+        """As at a kink, or between two plateaus. Nothing is known then of the way between."""
+        steepest = max(abs(self.leaving), abs(self.arriving))
+        return abs(self.change) > 5 * steepest + AGREEMENT * min(self.first, abs(self.last)) + slack
 
     def dips(self, slack: float) -> bool:
         """Whether a fall comes before a rise."""

@@ -82,6 +82,11 @@ class Segment:
         widening = (self.corrector.problem.residual_precision / EPSILON) ** 0.1
         return min(widening * min(ANCHOR_DISTANCE / self.length, ANCHOR_SHARE), 0.25)
 
+    @property
+    def blur(self) -> float:
+        """The arclength within which rounding of the Jacobian hides where something happens."""
+        return 20 * self.corrector.problem.residual_precision**0.7
+
     def anchor(self, places: Sequence[float]) -> None:
         """Solve for points a `margin` to either side of each place, but none much nearer to any."""
         for s in sorted(place + side * self.margin for place in places for side in (-1, 1)):

@@ -15,8 +15,10 @@ Batch = Callable[[Array, float], Array]
 SEPARATE = 24  # up to so many unknowns, each has a unit of its own
 GAP = 100  # between the magnitudes of two groups of more
 BALANCE = 0.3
+DISAGREEMENT = 100  # the most by which rows that p moves may overrule the others
 LINEAR = 1e-3
 ROUNDING = 1e-11
+SINGLE = 2.0**-23
 SMALLEST, LARGEST = 1e-14, 1e14
 
 
@@ -82,7 +84,7 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
             change, effect = abs(whole - bases).max(axis=0), abs(whole[1] - whole[0])
             linear = (change > 0) & (bend < LINEAR * change)
             defined = np.isfinite(values.sum(axis=(0, 2))).reshape(2, -1).all(axis=0)
-            shares += np.where(change > 0, bend / change, 0.0).max(axis=1).tolist()
+            shares += np.where(change.any(axis=1), np.where(change > 0, bend / change, 0.0).max(axis=1), 1.0).tolist()
             curved = bend > BALANCE * np.maximum(effect, change)
         before = was_linear | np.logical_or.accumulate(linear)
         # Rounding passes for curvature at first, so a row that p does not move counts once it has been linear.
@@ -96,18 +98,20 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
         slope[fresh] = change[rungs, fresh] / steps[rungs, 0]
         was_linear = before[-1]
         if peak := _peak(shares[: first + last + 1]):
-            return _Reading(float(ladder[peak]), slope)
+            return _Reading(min(float(ladder[peak]), without_p or np.inf), slope)
         if with_p.any():
             # Overflow at the far end says nothing of the nonlinearity, and a start on an edge nothing of its size.
             usable = defined[last] or first + last > 0
-            return _Reading(float(steps[last, 0]) if usable else without_p, slope)
+            length = min(float(steps[last, 0]), max(DISAGREEMENT * (without_p or np.inf), 1e6 * start))
+            return _Reading(length if usable else without_p, slope)
     return _Reading(without_p, slope)
 
 
 def _peak(shares: list[float]) -> int | None:
     """Where the share of the nonlinearity stops growing, as it does if f saturates before that rivals anything."""
-    for k in range(2, len(shares) - 1):
-        if 0 < 5 * shares[k - 2] < shares[k - 1] and shares[k - 1] < shares[k] > max(2 * shares[k + 1], 1e-9):
+    for k in range(4, len(shares) - 1):
+        rising = all(shares[k - j] * 10 ** (j - 1) < shares[k] for j in range(1, 5))
+        if rising and shares[k] > max(2 * shares[k + 1], 1e-9):
             return k
     return None
 
@@ -135,4 +139,7 @@ def measured_precision(f: Batch, u: Array, p: float, units: Array) -> float:
     slopes = np.maximum(abs(values[7] - values[0]) / 7, abs(values[9] - values[8])) / spacing
     sizes = slopes * max(1.0, float(abs(u / units).max())) + abs(values).max(axis=0) + 1e-300
     noise = np.sort(abs(np.diff(values[:8], 5, axis=0)).max(axis=0) / (8 * sizes))[len(u) // 2]
-    return min(float(noise), 1e-6) if noise > 1e-11 else EPSILON
+    if noise <= 1e-11:
+        return EPSILON
+    # One place shows less than the worst, and the usual cause is single precision somewhere within f.
+    return SINGLE if 1e-9 < noise < SINGLE else min(10 * float(noise), 1e-6)
