@@ -23,8 +23,9 @@ from dynamics.errors import InputError
 __all__ = ["Equation", "Parameter"]
 
 LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a hundred linear solves
-#: A branch diverges once u is so many natural units away, while p changes by less than this share in a unit of s.
-DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3), (1e13, np.inf))
+#: A branch diverges once u is so many natural units away, while p changes by less than this share as that doubles.
+DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3))
+FARTHEST = 1e13
 VERY_FAR = 1e6  # of p, in natural units
 LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
 INSIDE = 0.02
@@ -87,7 +88,7 @@ class Equation(SteadyEquation):
         self._linear = Linearization(self.function, options, x, self.scales, bounds, self.residual_precision)
         self.mass = self._linear.mass
         self._latest: tuple[object, Jacobian, Array] | None = None
-        self._neutral = None
+        self._neutral, self._trail = None, list[tuple[float, float]]()
         if options.conserved or options.symmetries:
             shaped, flat = self.function.shaped, self.function.flat
             conserved = [lambda u, q=q: float(q(shaped(u))) for q in options.conserved]
@@ -224,9 +225,12 @@ class Equation(SteadyEquation):
         parameter, distance = self._parameter, rms((point.u - self.start) / self.units)
         if abs(point.parameter - parameter.value) > VERY_FAR * parameter.size:
             return StopReason.DIVERGES
+        self._trail.append((distance, point.parameter))
         if distance < DIVERGENCE[0][0]:
             return None
+        earlier = next((p for then, p in reversed(self._trail) if then < distance / 2), np.inf)
+        share = abs(point.parameter - earlier) / max(abs(point.parameter), parameter.size / TOO_WIDE)
         # Leaving a fold p is slow too, but it gains speed.
-        before, slope = (abs(p.tangent[-1]) for p in (previous, point))
-        share = slope / max(abs(point.parameter), parameter.size / TOO_WIDE) if slope <= before else 1e300
-        return StopReason.DIVERGES if any(distance > far and share < slow for far, slow in DIVERGENCE) else None
+        slowing = abs(point.tangent[-1]) <= abs(previous.tangent[-1])
+        settled = slowing and any(distance > far and share < slow for far, slow in DIVERGENCE)
+        return StopReason.DIVERGES if settled or distance > FARTHEST else None

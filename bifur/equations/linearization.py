@@ -19,7 +19,8 @@ from bifur.linalg.vectors import Array, Matrix, Operator, generic_direction, is_
 
 __all__ = ["DENSE", "Linearization"]
 
-SMALL = 24  # up to this many unknowns, a pattern of zeros is not worth looking for
+SMALL = 8  # up to this many unknowns, a pattern of zeros is not worth looking for
+STORED_DENSE = 60
 DENSE = 200  # up to this many, a matrix is formed even if there is a preconditioner
 LARGEST_DENSE = 1500
 LARGEST_DETECTED = 20_000  # finding the pattern costs one call of f for each unknown
@@ -142,7 +143,8 @@ class Linearization:
             if self._options.jvp:
                 product = self.product(x)
                 sums = np.array([product(units * (algebra.groups == k)) for k in range(algebra.groups.max() + 1)])
-            return algebra.matrix(sums, units)
+            matrix = algebra.matrix(sums, units)
+            return matrix.toarray() if self._size <= STORED_DENSE else matrix
         if algebra == "dense":
             return dense_matrix(self.product(x), self._size) if self._options.jvp else sums[: self._size].T / units
         return None

@@ -84,7 +84,8 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
             change, effect = abs(whole - bases).max(axis=0), abs(whole[1] - whole[0])
             linear = (change > 0) & (bend < LINEAR * change)
             defined = np.isfinite(values.sum(axis=(0, 2))).reshape(2, -1).all(axis=0)
-            shares += np.where(change.any(axis=1), np.where(change > 0, bend / change, 0.0).max(axis=1), 1.0).tolist()
+            clear = (change > 0) & (bend > 20 * SINGLE * abs(whole).max(axis=0))  # f may be in single precision
+            shares += np.where(change.any(axis=1), np.where(clear, bend / change, 0.0).max(axis=1), 1.0).tolist()
             curved = bend > BALANCE * np.maximum(effect, change)
         before = was_linear | np.logical_or.accumulate(linear)
         # Rounding passes for curvature at first, so a row that p does not move counts once it has been linear.

@@ -197,6 +197,21 @@ def test_a_corner_from_either_side_and_from_itself(u0, p0, slope):
     assert branch.states.min() < -1 and branch.states.max() > 1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_table_in_wide_bounds_beside_a_smooth_equation(seed):
+    random = np.random.default_rng(seed)
+    knots, units = np.linspace(0, 1, 20), 10 ** random.uniform(-3, 3, 2)
+    table = np.cumsum(random.uniform(0, 0.11, 20))
+    heights = np.r_[-9, knots - table, 9]
+    turns = heights[1:-1][np.diff(heights)[:-1] * np.diff(heights)[1:] < 0]
+
+    def f(u, p):
+        x, y = u / units
+        return units * [p + np.interp(x, knots, table) - x, 10 * (np.tanh(x) - y)]
+
+    check(bifur.follow(f, -units, -1, (-50, 50)), [("fold", p) for p in sorted(turns)])
+
+
 def test_a_closed_curve_of_corners():
     branch = bifur.follow(lambda u, p: abs(u) + abs(p) - 1, 0.5, 0.5, (-2, 2), events={"axis": lambda u, p: u})
     assert branch.stop_reasons == ("closed loop", "closed loop")
@@ -255,6 +270,20 @@ def test_single_precision(returned):
 
     events = [("fold", 0.088931846186), ("fold", 0.105738978272), ("hopf", 0.130900044820, "supercritical")]
     check(bifur.follow(reactor, [0, 0], 0, (0, 0.2)), events, 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_single_precision_in_any_units(seed):
+    random = np.random.default_rng(seed)
+    heat, units = random.uniform(12, 16), 10 ** random.uniform(-2, 2, 2)
+
+    def reactor(u, p, kind=float):
+        (x, y), p = (u / units).astype(kind), kind(p)
+        return units * [p * (1 - x) * np.exp(y) - x, kind(heat) * p * (1 - x) * np.exp(y) - 3 * y]
+
+    events = sorted(bifur.follow(reactor, [0, 0], 0, (0, 5)).events, key=lambda event: event.parameter)
+    single = bifur.follow(lambda u, p: reactor(u, p, np.float32), [0, 0], 0, (0, 5))
+    check(single, [(event.kind, event.parameter) for event in events], 1e-5)
 
 
 def test_single_precision_switches_branches_and_closes_loops():
