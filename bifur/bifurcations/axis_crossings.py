@@ -128,12 +128,16 @@ class CrossingSearch:
         for _ in range(MAX_LEADERS):
             followed = cache(partial(self._followed, self._at(growing)))
 
-            def growth(s: float, followed: SpectrumAt = followed) -> float:
-                return _kth_growth(followed(s), k)
+            seen: dict[float, float] = {}
+
+            def growth(s: float, followed: SpectrumAt = followed, seen: dict[float, float] = seen) -> float:
+                return seen.setdefault(s, _kth_growth(followed(s), k))
 
             if growth(decaying) * growth(growing) > 0:
                 break
             s = find_root(growth, decaying, growing, self._tolerance / self._length)
+            # Right at a fold a rate may be 0/0, and a place just beside it is then the better zero.
+            s = min((abs(growth(t)), t) for t in (s, *seen) if abs(t - s) * self._length < SAME_PLACE)[1]
             if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
                 # Near a pole the rate at the zero is far above its average.

@@ -84,7 +84,9 @@ def refuse_hidden_crossings(
     before, after = start.spectrum.growth.tolist(), end.spectrum.growth.tolist()
     count, other = (sum(growth > 0 for growth in side) for side in (before, after))
     # Vectors can turn so far that modes are mistaken for each other. Their order by growth cannot mislead.
-    ranks = (min(count, other) - 1, max(count, other))
+    # Modes that are seen to cross in opposite directions change places on the axis itself, which is no dip.
+    opposed = sum((before[i] > 0) != (after[j] > 0) for i, j, _ in pairs) > abs(count - other)
+    ranks = () if opposed else (min(count, other) - 1, max(count, other))
     pairs += [(k, k, True) for k in ranks if 0 <= k < min(len(before), len(after)) and (k, k, False) not in pairs]
     starts, ends = start.velocities.real.tolist(), end.velocities.real.tolist()
     noise, crossing, resting = 10 * max(start.spectrum.noise, end.spectrum.noise), count != other, []

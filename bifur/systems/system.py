@@ -6,20 +6,23 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.linalg.vectors import Array
 from bifur.systems.expressions import Expressions, Node
-from bifur.systems.from_sympy import formula, name_of
 from bifur.systems.parsing import listed, parse
 from bifur.systems.programs import Program
+from bifur.systems.symbolic import formula, name_of
 from bifur.systems.vector_field import Compiled, VectorField
 from dynamics.errors import InputError
 
 __all__ = ["TIME", "System"]
+
+#: A string, or a sympy symbol.
+Name = TypeVar("Name")
 
 TIME = "t"
 MAX_VARIABLES = 20_000
@@ -100,11 +103,11 @@ class System:
 
     def __init__(
         self,
-        equations: Mapping[Any, object] | Callable[..., ArrayLike],
-        parameters: Mapping[Any, float] | None = None,
+        equations: Mapping[Name, object] | Callable[..., ArrayLike],
+        parameters: Mapping[Name, float] | None = None,
         *,
         period: object = None,
-        definitions: Mapping[Any, object] | None = None,
+        definitions: Mapping[Name, object] | None = None,
         variables: Sequence[str] | None = None,
     ) -> None:
         self._parameters = _values({} if parameters is None else parameters)
@@ -196,7 +199,7 @@ class System:
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes
 
-    def description(self) -> dict[str, Any]:
+    def description(self) -> dict[str, object]:
         """All but a function, as JSON data. For formulas, these are the arguments that make the system again."""
         shared = {"parameters": dict(self._parameters), "period": self.period, "definitions": dict(self._definitions)}
         return shared | ({"variables": self.variables} if self._function else {"equations": dict(self._equations)})
@@ -207,16 +210,16 @@ class System:
             raise InputError(f"unknown parameter {parameter!r}; the known ones are {listed(self._parameters)}")
         return self._parameters[parameter]
 
-    def with_parameters(self, values: Mapping[Any, float] | None = None, /, **more: float) -> Self:
+    def with_parameters(self, values: Mapping[Name, float] | None = None, /, **more: float) -> Self:
         """The same equations with other values of some parameters, given as a dict or as keywords."""
-        changed = _values({**(values or {}), **more})
+        changed = _values(values or {}) | _values(more)
         for name in changed:
             self.value_of(name)
         other = object.__new__(type(self))
         other.__dict__ = self.__dict__ | {"_parameters": self._parameters | changed}
         return other
 
-    def state(self, values: ArrayLike | Mapping[Any, float]) -> ArrayLike:
+    def state(self, values: ArrayLike | Mapping[Name, float]) -> ArrayLike:
         """u from a value for each variable, in their order or by name."""
         if isinstance(values, Mapping):
             given = _by_name(values, "a state")
