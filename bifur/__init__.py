@@ -10,6 +10,10 @@ from bifur.continuation.monitors import Condition
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
+from bifur.cycles.branch import CycleBranch, CycleEvent
+from bifur.cycles.cycle import Cycle
+from bifur.cycles.following import follow_cycles
+from bifur.cycles.simulation import find_cycle
 from bifur.diagrams.cross_checks import annealed_seeds
 from bifur.diagrams.files import export_csv, load
 from bifur.diagrams.phase_diagram import PhaseDiagram, cross_check, follow_boundary
@@ -47,6 +51,9 @@ __all__ = [
     "Criticality",
     "CrossCheck",
     "Crossing",
+    "Cycle",
+    "CycleBranch",
+    "CycleEvent",
     "EquilibriumStability",
     "Event",
     "EventKind",
@@ -81,9 +88,11 @@ __all__ = [
     "export_csv",
     "export_graphml",
     "extend",
+    "find_cycle",
     "follow",
     "follow_boundary",
     "follow_crossing",
+    "follow_cycles",
     "follow_event",
     "follow_pattern",
     "follow_problem",

@@ -10,7 +10,7 @@ from bifur.continuation.points import Point
 from bifur.linalg.vectors import Array, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["points_around"]
+__all__ = ["point_across", "points_around"]
 
 RADII = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 MAX_ITERATIONS = 30

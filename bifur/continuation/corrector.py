@@ -120,21 +120,22 @@ class Corrector:
             if stalled and self._is_rounding(x, residual, jacobian):
                 return x, None
             # A loose Krylov solve overlooks soft modes, so the next step may be longer. That is forgiven once.
-            if not length <= reach or (stalled and (jacobian.matrix is not None or forcing == TIGHT_FORCING)):
+            if not length <= reach or (stalled and (jacobian.is_direct or forcing == TIGHT_FORCING)):
                 break
             x = x + step
             # What a first, loose Krylov solve has overlooked only shows in a second.
-            unproven = previous == np.inf and jacobian.matrix is None
+            unproven = previous == np.inf and not jacobian.is_direct
             expected = (
-                length if unproven else length * max(contraction, NEWTON_FORCING, rtol * (jacobian.matrix is None))
+                length if unproven else length * max(contraction, NEWTON_FORCING, rtol * (not jacobian.is_direct))
             )
             if stalled:
                 forcing = TIGHT_FORCING
             elif expected <= tolerance or contraction > MAX_CONTRACTION:
                 return x, (jacobian, solve) if length <= self.problem.truncation_error else None
-            # After a short first step, the matrix still serves for the second.
-            reusable = previous == np.inf and jacobian.matrix is not None and not self.problem.truncation_error
-            previous, still_good = length, SHORT * reusable
+            # After a short step, the factors still serve. A problem's own are dear, and are kept for longer.
+            if jacobian.is_direct and not self.problem.truncation_error:
+                still_good = 100 * SHORT if jacobian.matrix is None else SHORT * (previous == np.inf)
+            previous = length
         raise ConvergenceError(f"Newton's method did not converge near {self.problem.parameter_name} = {guess[-1]:.9g}")
 
     def _is_rounding(self, x: Array, residual: Array, jacobian: Jacobian) -> bool:
@@ -157,7 +158,7 @@ class Corrector:
             change = solve(-jacobian.apply(tangent), TANGENT_FORCING)
             tangent = tangent + change
             # Folds are read from the sign of dp/ds, so the smaller that is, the more digits are needed.
-            if jacobian.matrix is not None or norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
+            if jacobian.is_direct or norm(change / scale) <= 10 * abs(tangent[-1] / scale[-1]) + 1e-9:
                 break
         return tangent / norm(tangent / scale)
 
@@ -182,8 +183,8 @@ class Corrector:
         return replace(point, x=x, tangent=tangent, discretisation=target)
 
     def alike(self, first: Point, second: Point) -> tuple[Point, Point]:
-        """Two points on one discretisation: that with more unknowns, or else the second's."""
-        target = (first if len(first.x) > len(second.x) else second).discretisation
+        """Two points on one discretisation."""
+        target = self._family.common_discretisation(first, second)
         return self.transferred(first, target), self.transferred(second, target)
 
     def resolved(self, point: Point, *, fixed: bool = False) -> Point:

@@ -17,6 +17,8 @@ class StopReason(StrEnum):
     UNSTABLE = "becomes unstable"
     JOINS_BRANCH = "joins a branch"
     DIVERGES = "diverges"
+    HOPF = "hopf"
+    HOMOCLINIC = "homoclinic"
     UNIFORM_STATE = "uniform state"
     FIRST_SHELL_DIES = "first shell dies"
     PERIOD_DIVERGES = "period diverges"

@@ -25,6 +25,8 @@ class EventKind(StrEnum):
     GENERALIZED_HOPF = "generalized_hopf"
     ZERO_HOPF = "zero_hopf"
     DOUBLE_HOPF = "double_hopf"
+    PERIOD_DOUBLING = "period_doubling"
+    TORUS = "torus"
     USER = "user"
 
 

@@ -64,6 +64,10 @@ class Monitor(ABC):
         """Numbers to record at each point."""
         return {}
 
+    def described(self, problem: Problem, point: Point) -> Point:
+        """The point with any further fields that this monitor knows."""
+        return point
+
     def unstable_modes(self, problem: Problem, point: Point) -> float | None:
         """The number of growing modes at a point, if this is the monitor of stability."""
         return None

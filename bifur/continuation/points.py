@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bifur.linalg.vectors import Array
+from bifur.linalg.vectors import Array, ComplexArray
 from dynamics.errors import InputError
 
 __all__ = ["Discretisation", "Point", "plain"]
@@ -43,6 +43,8 @@ class Point:
         The number of growing modes. It is NaN where that could not be decided, and None if it was not asked for.
     other_parameter : float or None
         On a curve in two parameters, the one that is solved for.
+    multipliers : ndarray or None
+        Those of a periodic orbit.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Point:
     discretisation: Discretisation = ()
     unstable: float | None = None
     other_parameter: float | None = None
+    multipliers: ComplexArray | None = None
 
     def __post_init__(self) -> None:
         if self.discretisation == ():

@@ -150,6 +150,10 @@ class Problem(ABC):
         size = self.resolution(point.u, point.parameter)
         return point.discretisation if size == len(point.u) else size
 
+    def common_discretisation(self, first: Point, second: Point) -> Discretisation:
+        """The one on which two points are compared. By default it is that with more unknowns, or else the second's."""
+        return (first if len(first.x) > len(second.x) else second).discretisation
+
     def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
         """Carry a state or a tangent from one discretisation to another. The map must be linear."""
         if not isinstance(target, int):

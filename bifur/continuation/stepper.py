@@ -39,7 +39,7 @@ def measured(corrector: Corrector, monitors: Sequence[Monitor], point: Point) ->
     measures = problem.measures(point.u, point.parameter)
     unstable = point.unstable
     for monitor in monitors:
-        measures = measures | monitor.measures(point)
+        measures, point = measures | monitor.measures(point), monitor.described(problem, point)
         if unstable is None:
             unstable = monitor.unstable_modes(problem, point)
             if unstable is not None and "unstable" in measures:

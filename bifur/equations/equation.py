@@ -126,8 +126,8 @@ class Equation(SteadyEquation):
         residual = self.bare_residual(u, p)
         return self._neutral.residual(u, residual) if self._neutral else residual
 
-    def _derived(self, u: Array, p: float, rough: bool) -> tuple[Jacobian, Array]:
-        # The tangent and the eigenvalues at a point share one.
+    def derivatives(self, u: Array, p: float, rough: bool) -> tuple[Jacobian, Array]:
+        """The Jacobian, and a column for each parameter. The tangent and the eigenvalues at a point share them."""
         key = (u.tobytes(), p, *self.others)
         if self._latest and self._latest[0] == key:
             return self._latest[1:]
@@ -145,10 +145,10 @@ class Equation(SteadyEquation):
         return jacobian, columns
 
     def jacobian(self, u: Array, p: float) -> Jacobian:
-        return self._derived(u, p, rough=False)[0]
+        return self.derivatives(u, p, rough=False)[0]
 
     def newton_jacobian(self, u: Array, p: float) -> Jacobian:
-        return self._derived(u, p, rough=True)[0]
+        return self.derivatives(u, p, rough=True)[0]
 
     def off_the_edge(self, x: Array) -> Array:
         """x, or if f is infinitely steep there, a guess just inside its domain, to follow back from."""
@@ -162,7 +162,7 @@ class Equation(SteadyEquation):
         )
 
     def by_parameters(self, u: Array, p: float) -> Array:
-        return self._derived(u, p, rough=False)[1]
+        return self.derivatives(u, p, rough=False)[1]
 
     def accurate_product(self, u: Array, p: float) -> Operator:
         jacobian = self.jacobian(u, p)

@@ -34,7 +34,7 @@ from bifur.equations.options import (
     refuses_unknown_keywords,
 )
 from bifur.linalg.vectors import Array
-from bifur.systems.system import System
+from bifur.systems.system import TIME, System
 from dynamics.errors import ConvergenceError, InputError
 from dynamics.threads import one_blas_thread
 
@@ -62,7 +62,7 @@ class SteadyStates:
         """`size` is that of the changes of p, where the bounds are infinite. f also takes any `second` parameter."""
         self.system = f if isinstance(f, System) else None
         if isinstance(f, System):
-            if f.period:
+            if f.period and not (second and second[0] == TIME):
                 raise InputError("a forced system has no steady states; start from bifur.find_cycle")
             name, p0 = chosen_parameter(f, p0, options.parameter_name)
             u0, options = f.state(u0), named_options(f, name, options)

@@ -37,7 +37,7 @@ class UserFunction:
     """f(u, p, …) for states of one shape. Call it where NumPy's warnings are off."""
 
     def __init__(self, f: Callable[..., ArrayLike], shape: tuple[int, ...]) -> None:
-        self._f, self.shape, self.size = f, shape, int(np.prod(shape))
+        self.given, self.shape, self.size = f, shape, int(np.prod(shape))
         #: The same function, if it has exact derivatives.
         self.exact = f if isinstance(f, VectorField) else None
         #: That of the coarsest type that f has returned.
@@ -86,7 +86,7 @@ class UserFunction:
         if self.exact:
             return self.exact(u, *parameters)
         try:
-            return self.flat(self._f(u.reshape(self.shape).copy(), *parameters), "f")
+            return self.flat(self.given(u.reshape(self.shape).copy(), *parameters), "f")
         except (ValueError, OverflowError) as error:
             if not _is_out_of_domain(error):
                 raise
@@ -96,7 +96,7 @@ class UserFunction:
         """f for each row of states, which it may spoil. It is NaN where f raises an error of arithmetic or of a value,
         and where there are no parameters.
         """
-        f, shaped, results = self._f, states.reshape(-1, *self.shape), []
+        f, shaped, results = self.given, states.reshape(-1, *self.shape), []
         for index, values in enumerate(parameters):
             try:
                 # A copy, since f may return the same array each time.

@@ -4,7 +4,8 @@ import copy
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import TypeVar
+from numbers import Integral
+from typing import TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from bifur.continuation.events import EventKind
 from bifur.continuation.loops import distance, lies_on, same_distance
 from bifur.continuation.points import Point
 from bifur.continuation.settings import Settings
+from bifur.cycles.branch import CycleBranch
+from bifur.cycles.cycle import Cycle
+from bifur.cycles.following import Orbits
 from bifur.equations.deflation import deflated_solutions
 from bifur.equations.options import (
     Conserved,
@@ -33,6 +37,7 @@ from bifur.equations.options import (
 )
 from bifur.equations.steady_states import SteadyStates
 from bifur.graph.branch_graph import BranchGraph
+from bifur.graph.cycle_search import CycleSearch
 from bifur.linalg.vectors import Array, norm
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
@@ -41,11 +46,16 @@ from dynamics.threads import one_blas_thread
 __all__ = ["explore", "extend"]
 
 MAX_BRANCHES = 100
+DOUBLINGS = 3
 DEFLATION_SHARES = (0.03, 0.27, 0.52, 0.74, 0.97)  # of the bounds
 DEFLATED_SOLUTIONS = 30
 CHECKED_POINTS = 3  # of each branch that is extended
 
 Result = TypeVar("Result", Branch, BranchGraph)
+
+
+def _steady(branches: Iterable[Branch]) -> list[Branch]:
+    return [branch for branch in branches if not isinstance(branch, CycleBranch)]
 
 
 class _Explorer:
@@ -57,15 +67,17 @@ class _Explorer:
         self._visited: list[Point] = []
         self._full = False
 
-    def add(self, start: Point) -> None:
-        """Follow the branch through a point, unless it is known."""
-        if self._full or any(lies_on(self._corrector, branch, start) for branch in self.graph.branches):
-            return
-        if len(self.graph.branches) >= self.max_branches:
+    def _has_room(self) -> bool:
+        if len(self.graph.branches) >= self.max_branches and not self._full:
             self._full = True
             self.graph.failures.append(f"there are more than {self.max_branches} branches; raise max_branches")
-        else:
-            self.graph.add(self.states.trace(start, f"branch {len(self.graph.branches) + 1}"))
+        return not self._full
+
+    def add(self, start: Point) -> None:
+        """Follow the branch through a point, unless it is known."""
+        steady = _steady(self.graph.branches)
+        if not (self._full or any(lies_on(self._corrector, branch, start) for branch in steady)) and self._has_room():
+            self.graph.add(self.states.trace(start, f"branch {len(steady) + 1}"))
 
     def switch(self) -> None:
         """Visit the branch points, including those of the branches that this adds."""
@@ -73,6 +85,16 @@ class _Explorer:
             for event in branch.events:
                 if event.kind == EventKind.BRANCH_POINT and event.kernel is not None:
                     self._visit(branch.points[event.index], event.kernel.real.reshape(len(event.kernel), -1).T)
+
+    def from_guess(self, x: Array) -> None:
+        """Explore from a solution, if there is one near x."""
+        with suppress(ConvergenceError):
+            self.add(self.states.start(x))
+            self.switch()
+
+    def cycles(self, orbits: Orbits, doublings: int) -> CycleSearch:
+        """What adds the cycles."""
+        return CycleSearch(orbits, self.graph, doublings, self._has_room, self.from_guess)
 
     def _visit(self, point: Point, kernel: Array) -> None:
         self.states.equation.move_to(point.u, point.parameter)
@@ -98,9 +120,7 @@ class _Explorer:
             guess = np.append(self.states.guess[:-1], p)
             self.states.equation.move_to(guess[:-1], p)
             for x in list(deflated_solutions(self._corrector, guess, [], DEFLATED_SOLUTIONS)):
-                with suppress(ConvergenceError):
-                    self.add(self.states.start(x))
-                    self.switch()
+                self.from_guess(x)
 
 
 @contextmanager
@@ -119,11 +139,14 @@ def _keeping(graph: BranchGraph) -> Iterator[None]:
 @one_blas_thread
 def explore(
     f: Function | System,
-    u0: Start,
+    u0: Start | Cycle,
     p0: float | str,
     bounds: tuple[float, float],
     *,
     deflation: bool | Iterable[float] = False,
+    cycles: bool = False,
+    doublings: int = DOUBLINGS,
+    accuracy: float | None = None,
     max_branches: int = MAX_BRANCHES,
     jvp: Jvp | None = None,
     jacobian: "JacobianFunction | None" = None,
@@ -139,16 +162,23 @@ def explore(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> BranchGraph:
-    """Find all steady branches of du/dt = f(u, p) that are connected to a start.
+    """Find all branches of du/dt = f(u, p) that are connected to a start.
 
     A branch is a whole curve, so the two arms of a pitchfork are one branch.
 
     Parameters
     ----------
     f, u0, p0, bounds : callable or System, array_like, float or str, (float, float)
-        The equation, the start and the range of p, as in `follow`.
+        The equation, the start and the range of p, as in `follow`. With `cycles`, the start may be a `Cycle`.
     deflation : bool or iterable of float
         Whether to seek disconnected branches too, at five values of p or at those given.
+    cycles : bool
+        Whether to follow periodic orbits too: from each Hopf point, and on through their own branch points and
+        period doublings. Your `events` are not sought on those.
+    doublings : int
+        How many period doublings in a row are followed.
+    accuracy : float, optional
+        As in `follow_cycles`.
     max_branches : int
         If there are more, the graph says so in its `failures`.
     jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
@@ -175,19 +205,40 @@ def explore(
     >>> len(graph.branches), graph.events[0].description
     (2, 'transcritical')
     """
-    states = SteadyStates(f, u0, p0, bounds, Options.among(locals()))
+    options, orbits = Options.among(locals()), None
+    if not isinstance(doublings, Integral) or doublings < 0:
+        raise InputError(f"doublings must be a whole number, 0 or more, not {doublings!r}")
+    cycle, state = (u0, u0.states[-1]) if isinstance(u0, Cycle) else (None, u0)
+    if cycle:
+        if not cycles:
+            raise InputError("the start is a cycle, so give cycles=True")
+        if isinstance(f, System):
+            f = f.with_parameters(
+                {cycle.parameter_name: cycle.parameter} if cycle.parameter_name in f.parameters else {}
+            )
+        cycle = replace(cycle, parameter=float(f.value_of(p0) if isinstance(f, System) and isinstance(p0, str) else p0))
+    if cycles:
+        orbits = Orbits(f, state, p0, bounds, options, accuracy)
+    states = (
+        orbits.states if orbits and cycle and orbits.field.is_forced else SteadyStates(f, state, p0, bounds, options)
+    )
     lower, upper = states.bounds
     if isinstance(deflation, bool):
         deflation = [lower + share * (upper - lower) for share in DEFLATION_SHARES if deflation]
     parameters = [float(p) for p in deflation]
     if not all(lower <= p <= upper and np.isfinite(p) for p in parameters):
         raise InputError(f"deflation needs finite values of the parameter within the bounds, not {parameters}")
-    start, graph = states.start(), BranchGraph(settings={"bounds": states.bounds})
-    explorer = _Explorer(states, graph, max_branches)
+    graph = BranchGraph(settings={"bounds": states.bounds} | ({"doublings": int(doublings)} if cycles else {}))
+    explorer, start = _Explorer(states, graph, max_branches), None if cycle else states.start()
     with _keeping(graph):
-        explorer.add(start)
-        explorer.switch()
-        explorer.deflate(parameters)
+        if start:
+            explorer.add(start)
+            explorer.switch()
+        elif orbits and cycle:
+            explorer.cycles(orbits, doublings).add(cycle)
+        explorer.deflate([] if states.equation.others else parameters)
+        if orbits:
+            explorer.cycles(orbits, doublings).complete()
     return graph
 
 
@@ -235,7 +286,7 @@ def extend(
         The equation that the result came from, such as `result.system`. Functions and options are not stored, so
         they are given again.
     result : Branch or BranchGraph
-        From `follow` or `explore`. A graph is also explored further.
+        From `follow`, `follow_cycles` or `explore`. A graph is also explored further.
     bounds : (float, float)
         The new range of p. It must hold the old one.
     max_branches : int
@@ -266,26 +317,44 @@ def extend(
     """
     options = Options.among(locals())
     given = [result] if isinstance(result, Branch) else result.branches
-    if not given or any(type(branch) is not Branch or branch.other_name for branch in given):
-        raise InputError("only the results of follow and explore can be extended")
+    if not given or any(type(branch) not in (Branch, CycleBranch) or branch.other_name for branch in given):
+        raise InputError("only the results of follow, follow_cycles and explore can be extended")
     result = copy.deepcopy(result)
     branches = [result] if isinstance(result, Branch) else result.branches
     first = branches[0]
     options = replace(options, parameter_name=parameter_name or first.parameter_name)
     if isinstance(f, System):
         f.value_of(options.parameter_name)
-    states = SteadyStates(f, first.state(first.seed), first.points[first.seed].parameter, bounds, options)
+    state, p = first.state(first.seed), first.points[first.seed].parameter
+    state = state[-1] if isinstance(first, CycleBranch) else state
+    families = [branch for branch in branches if isinstance(branch, CycleBranch)]
+    doublings = cast(int | None, None if isinstance(result, Branch) else result.settings.get("doublings"))
+    orbits = None
+    if families or doublings is not None:
+        accuracy = families[0].layout["accuracy"] if families else None
+        orbits = Orbits(f, state, p, bounds, options, accuracy, options.events if isinstance(result, Branch) else ())  # type: ignore[arg-type]
+    states = orbits.states if orbits and orbits.field.is_forced else SteadyStates(f, state, p, bounds, options)
     if not all(states.bounds[0] <= p <= states.bounds[1] for branch in branches for p in branch.parameters):
         raise InputError(f"the new bounds {bounds!r} must hold all that was computed")
-    for branch in branches:
+    for branch in _steady(branches):
         _check_solves(states, branch)
+
+    def grow(branch: Branch) -> None:
+        if orbits and isinstance(branch, CycleBranch):
+            orbits.grow(branch)
+        else:
+            states.grow(branch)
+
     if isinstance(result, Branch):
-        states.grow(result)
+        grow(result)
         return result
     result.failures, result.settings["bounds"] = [], states.bounds
     with _keeping(result):
         for branch in branches:
-            states.grow(branch)
+            grow(branch)
             result.note_failures(branch)
-        _Explorer(states, result, max_branches).switch()
+        explorer = _Explorer(states, result, max_branches)
+        explorer.switch()
+        if orbits and doublings is not None:
+            explorer.cycles(orbits, doublings).complete()
     return result

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from bifur.continuation.branches import Branch, write
 from bifur.continuation.ends import Stop, StopReason
 from bifur.continuation.points import Point, plain
+from bifur.cycles.branch import CycleBranch
 from bifur.graph.contents import GraphContents
 from bifur.linalg.solvers import Work
 from bifur.systems.system import System
@@ -170,6 +171,10 @@ def _write_branch(group: "Group", branch: Branch) -> None:
     _write_array(group, "states", np.concatenate([point.u for point in branch.points]))
     _write_array(group, "tangents", np.concatenate([point.tangent for point in branch.points]))
     _write_array(group, "measures", np.array(list(measures.values())).reshape(len(measures), len(branch)))
+    if isinstance(branch, CycleBranch):
+        rows = [np.empty(0) if point.multipliers is None else point.multipliers for point in branch.points]
+        _write_array(group, "multiplier_counts", [len(row) for row in rows])
+        _write_array(group, "multipliers", np.concatenate(rows).astype(complex))
     events = []
     for number, event in enumerate(branch.events):
         arrays = {name: value for name, value in event.details.items() if isinstance(value, np.ndarray)}
@@ -221,15 +226,19 @@ def _read_branch(group: "Group", version: int) -> Branch:
         StopReason(reason) if failed is None else Stop(reason, failed)
         for reason, failed in zip(about["stop_reasons"], about["own_stop_failed"], strict=True)
     )
+    multipliers: list[Any] = [None] * len(sizes)
+    if has_cycles := "multipliers" in group:
+        multipliers = np.split(group["multipliers"][()], np.cumsum(group["multiplier_counts"][()])[:-1])
     columns = zip(
         np.split(group["states"][()], np.cumsum(sizes)[:-1]),
         group["parameters"][()],
         np.split(group["tangents"][()], np.cumsum(sizes + 1)[:-1]),
         group["measures"][()].T.tolist(),
         discretisations,
+        multipliers,
         strict=True,
     )
-    branch = Branch(
+    branch = (CycleBranch if has_cycles else Branch)(
         name=about["name"],
         points=[
             Point(
@@ -237,8 +246,9 @@ def _read_branch(group: "Group", version: int) -> Branch:
                 tangent,
                 dict(zip(about["measures"], values, strict=True)),
                 discretisation=discretisation,
+                multipliers=own,
             )
-            for u, p, tangent, values, discretisation in columns
+            for u, p, tangent, values, discretisation, own in columns
         ],
         events=[],
         stop_reasons=(first, last),

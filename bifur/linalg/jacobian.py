@@ -46,6 +46,11 @@ class Jacobian:
     mass: "Matrix | None" = None
     error: float = 0.0
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether its systems are solved exactly."""
+        return self.matrix is not None
+
     def weigh(self, vectors: ComplexArray) -> Array:
         """M times a vector, or times columns."""
         return np.asarray(vectors if self.mass is None else self.mass @ vectors)

@@ -1,0 +1,101 @@
+"""A user's f and its derivatives, at all the nodes of an orbit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifur.equations.equation import Equation
+from bifur.linalg.differences import derivative
+from bifur.linalg.jacobian import dense_form
+from bifur.linalg.vectors import Array, Matrix
+
+__all__ = ["SMALL", "Field", "FieldSlopes"]
+
+SMALL = 24  # unknowns, up to which all matrices are dense and handled at once
+FINEST = 1e-2  # of its unit: the least scale on which an unknown near 0 is differenced
+
+
+@dataclass(frozen=True)
+class FieldSlopes:
+    """For each node f_u, and the columns f_p and, with a forcing, f_t."""
+
+    by_state: "Array | list[Matrix]"
+    columns: Array
+
+
+class Field:
+    """f(u, p), or f(u, p, t) with a forcing. States are rows."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, self.size, self.is_forced = equation, equation.size, bool(equation.others)
+        options = equation.options
+        self._is_plain = not (options.conserved or options.jacobian or options.jvp)
+        self._takes_columns: bool | None = None
+
+    def _arguments(self, p: float, times: Array) -> tuple[float | Array, ...]:
+        return (p, times) if self.is_forced else (p,)
+
+    def _one(self, u: Array, p: float, time: float) -> Array:
+        self.equation.others[:] = [time] * self.is_forced
+        return self.equation.residual(u, p)
+
+    def __call__(self, states: Array, p: float, times: Array) -> Array:
+        if not self.equation.options.conserved:
+            if exact := self.equation.function.exact:
+                return exact.many(states, *self._arguments(p, times))
+            if self._takes_columns is not False and (values := self._at_once(states, p, times)) is not None:
+                return values
+        return np.array([self._one(u, p, time) for u, time in zip(states, times.tolist(), strict=True)])
+
+    def _at_once(self, states: Array, p: float, times: Array) -> Array | None:
+        """Most functions also work with an array in place of each number. That is checked against single calls."""
+        function, count = self.equation.function, len(states)
+        try:
+            with np.errstate(all="ignore"):
+                result = function.given(states.T.reshape(*function.shape, count).copy(), *self._arguments(p, times))
+                if isinstance(result, list | tuple):
+                    result = [np.broadcast_to(part, (*function.shape[1:], count)) for part in result]
+                array = np.asarray(result)
+            self._takes_columns, first = array.shape == (*function.shape, count), self._takes_columns is None
+            values = array.astype(float, casting="safe").reshape(self.size, count).T
+        except Exception:
+            self._takes_columns = False
+            return None
+        allowed = 1e4 * self.equation.residual_precision * abs(values).max(axis=0)
+        for k in range(count) if first else [count // 3]:
+            if (abs(values[k] - self._one(states[k], p, float(times[k]))) > allowed).any():
+                self._takes_columns = False
+        return values if self._takes_columns else None
+
+    def slopes(self, states: Array, p: float, times: Array, units: Array, rough: bool) -> FieldSlopes:
+        """`units` are those of the unknowns, of p, and of the time."""
+        size, exact = self.size, self.equation.function.exact
+        if size > SMALL or not self._is_plain:
+            return self._one_by_one(states, p, times, rough)
+        if exact and np.isfinite(both := exact.many_slopes(states, *self._arguments(p, times))).all():
+            return FieldSlopes(both[:, :, :size], both[:, :, size:])
+        order = 2 if rough and self.equation.residual_precision < 1e-12 else 4
+        widening = (self.equation.residual_precision / 2e-16) ** 0.2
+        lengths = widening * np.clip(abs(states), FINEST * units[:size], units[:size])
+
+        def by_state(k: int) -> Array:
+            move = lengths * np.eye(size)[k]
+            return derivative(lambda h: self(states + h * move, p, times), 1.0, order) / lengths[:, k, None]
+
+        with np.errstate(all="ignore"):
+            columns = [derivative(lambda h: self(states, p + h, times), widening * float(units[-2]), order)]
+            if self.is_forced:
+                columns.append(derivative(lambda h: self(states, p, times + h), float(units[-1]), order))
+            return FieldSlopes(np.stack([by_state(k) for k in range(size)], axis=2), np.stack(columns, axis=2))
+
+    def _one_by_one(self, states: Array, p: float, times: Array, rough: bool) -> FieldSlopes:
+        from scipy import sparse
+
+        equation, matrices, columns = self.equation, [], []
+        for u, time in zip(states, times.tolist(), strict=True):
+            equation.others[:] = [time] * self.is_forced
+            jacobian, own = equation.derivatives(u, p, rough)
+            is_sparse = sparse.issparse(jacobian.matrix) and jacobian.update is None and self.size > SMALL
+            matrices.append(jacobian.matrix if is_sparse else dense_form(jacobian))
+            columns.append(own)
+        return FieldSlopes(np.array(matrices) if self.size <= SMALL else matrices, np.array(columns))

@@ -1,0 +1,354 @@
+"""Following the periodic orbits of a user's equation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bifur.continuation.branches import FIRST, LAST
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.driver import Progress, grow, monitors_of
+from bifur.continuation.ends import StopReason
+from bifur.continuation.events import Criticality, Event, EventKind
+from bifur.continuation.monitors import Condition, Monitor
+from bifur.continuation.points import Point
+from bifur.continuation.settings import Settings
+from bifur.continuation.start import start_point
+from bifur.continuation.stepper import measured
+from bifur.cycles.branch import CycleBranch, CycleEvent, Layout, cycle_at
+from bifur.cycles.cycle import Cycle
+from bifur.cycles.ends import HopfPoint, hopf_point_near
+from bifur.cycles.field import Field
+from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
+from bifur.cycles.problem import ACCURACY, Collocation, checked_size
+from bifur.cycles.starts import EVEN_MESH, ellipse, first_across, least_units, nonlinear_size
+from bifur.equations.equation import Parameter
+from bifur.equations.options import (
+    Conserved,
+    Function,
+    JacobianFunction,
+    Mass,
+    Measures,
+    Options,
+    Start,
+    refuses_unknown_keywords,
+)
+from bifur.equations.steady_states import StartError, SteadyStates
+from bifur.linalg.vectors import Array, norm
+from bifur.systems.system import TIME, System
+from dynamics.errors import ConvergenceError, InputError
+from dynamics.threads import one_blas_thread
+
+__all__ = ["CycleEvents", "Orbits", "first_state", "follow_cycles"]
+
+SETTINGS = Settings(max_step=0.1, angle=0.25, tolerance=1e-9, min_step=1e-8)
+FIRST_AMPLITUDES = (2e-2, 4e-3, 8e-4, 1e-4)  # of the size at which the nonlinearity matters
+MOVED = 1e-5
+
+CycleEvents = Sequence[Condition] | Mapping[str, Callable[[Cycle, float], float]]
+
+
+@dataclass(frozen=True)
+class _OnCycles(Condition):
+    """Its function takes a `Cycle` in place of u."""
+
+    orbits: "Orbits | None" = None
+
+    def _test(self, corrector: Corrector, point: Point) -> float:
+        assert self.orbits
+        return float(self.function(self.orbits.cycle(point), point.parameter))  # type: ignore[arg-type]
+
+
+class Orbits:
+    """One equation with its bounds and options, on which any number of families of cycles can be followed."""
+
+    def __init__(
+        self,
+        f: Function | System,
+        u0: Start,
+        p0: float | str,
+        bounds: tuple[float, float],
+        options: Options,
+        accuracy: float | None,
+        events: CycleEvents = (),
+    ) -> None:
+        if options.symmetries:
+            raise InputError("cycles cannot be followed with `symmetries`")
+        self.accuracy = ACCURACY if accuracy is None else accuracy
+        if not (isinstance(self.accuracy, float) and 1e-12 <= self.accuracy <= 1e-3):
+            raise InputError(f"accuracy must be a number from 1e-12 to 0.001, not {accuracy!r}")
+        self._forced = f if isinstance(f, System) and f.period else None
+        second = (TIME, Parameter(0.0, (-np.inf, np.inf))) if self._forced else None
+        checked_size(len(u0) if isinstance(u0, Mapping) else np.size(u0), dense=False)
+        self.states = SteadyStates(f, u0, p0, bounds, replace(options, events=()), second=second)
+        self.equation, self.field = self.states.equation, Field(self.states.equation)
+        if "period" in (*self.equation.options.variables, *options.measures):
+            raise InputError("the measure 'period' is that of the cycles; give yours another name")
+        settings = SETTINGS if options.settings is Options.settings else options.settings
+        self.settings = replace(settings, tolerance=max(settings.tolerance, 10 * self.equation.tolerance))
+        self.accuracy = max(self.accuracy, 100 * self.equation.residual_precision)
+        matrix = self.equation.jacobian(self.equation.start, self.states.guess[-1]).matrix
+        full = matrix is None or (isinstance(matrix, np.ndarray) and np.count_nonzero(matrix) > 0.2 * matrix.size)
+        self._most = checked_size(self.equation.size, dense=bool(full))
+        given = [Condition(*item) for item in events.items()] if isinstance(events, Mapping) else events  # type: ignore[arg-type]
+        if not all(isinstance(event, Condition) and callable(event.function) for event in given):
+            raise InputError("events must be a dict of functions of (cycle, p), or a list of bifur.Condition")
+        self._events = [_OnCycles(c.name, c.function, c.terminal, self, kind=c.kind) for c in given]
+
+    def forcing_period(self, p: float) -> float | None:
+        """None without a forcing."""
+        return self._forced.period_at(self.equation.parameter_name, p) if self._forced else None
+
+    def cycle(self, point: Point) -> Cycle:
+        """The orbit that a point holds."""
+        equation = self.equation
+        return cycle_at(
+            point, equation.shape or (), self.states.is_complex, equation.parameter_name, equation.options.variables
+        )
+
+    def corrector(self, mesh: Mesh, x: Array, units: Array | None = None) -> Corrector:
+        """For the family through the orbit x, or near it."""
+        values, p = x[:-2].reshape(len(mesh), DEGREE, -1), float(x[-1])
+        if units is None:
+            units = least_units(np.ptp(values.reshape(-1, self.field.size), axis=0), self.equation.units)
+        turns = max(round(x[-2] / period), 1) if (period := self.forcing_period(p)) else 0
+        problem = Collocation(
+            self.field,
+            Parameter(p, self.states.bounds),
+            (mesh, values),
+            units,
+            accuracy=self.accuracy,
+            most_intervals=self._most,
+            forced_period=(lambda p: turns * (self.forcing_period(p) or 0.0)) if turns else None,
+        )
+        return Corrector(problem, self.settings).on(mesh.key)
+
+    def monitors(self, corrector: Corrector) -> list[Monitor]:
+        """For one branch."""
+        return monitors_of(corrector.problem, self._events)
+
+    def solved(self, mesh: Mesh, guess: Array) -> tuple[Corrector, Point]:
+        """The cycle at the p of a guess."""
+        corrector = self.corrector(mesh, guess)
+        return corrector, measured(corrector, self.monitors(corrector), start_point(corrector, guess))
+
+    def follow(self, start: Event | Cycle, name: str, doublings: int = 0) -> CycleBranch:
+        """The family of cycles from a Hopf point, through a cycle, or from an event of cycles."""
+        try:
+            if isinstance(start, Cycle):
+                guess = np.append(start.values, [start.period, start.parameter])
+                corrector, point = self.solved(Mesh(start.mesh), guess)
+                end = None
+            else:
+                corrector, point, end = (
+                    self._from_event(start) if isinstance(start, CycleEvent) else self._from_hopf(start)
+                )
+        except ConvergenceError as error:
+            raise StartError(f"no cycle of f was found at the start ({error})") from None
+        monitors = self.monitors(corrector)
+        layout = Layout(variables=list(self.equation.options.variables), accuracy=self.accuracy, doublings=doublings)
+        branch = CycleBranch(
+            name,
+            [measured(corrector, monitors, point)],
+            [],
+            (StopReason.INTERRUPTED, StopReason.INTERRUPTED),
+            parameter_name=self.equation.parameter_name,
+            shape=self.equation.shape,
+            work=corrector.work,
+            attributes={"cycles": layout},
+            system=self.states.system,
+            is_complex=self.states.is_complex,
+        )
+        if end:
+            branch.seed = branch.append(FIRST, end[0])
+            branch.end(FIRST, end[1])
+        if not self.states.bounds[0] <= point.parameter <= self.states.bounds[1]:
+            branch.points, branch.stop_reasons = branch.points[:1], (branch.stop_reasons[0], StopReason.BOUND)
+            return branch
+        self._grow(corrector, branch, monitors)
+        return branch
+
+    def _grow(self, corrector: Corrector, branch: CycleBranch, monitors: Sequence[Monitor]) -> None:
+        grow(corrector, branch, self.states.bounds, monitors, progress=self.equation.options.progress)
+        for side in (FIRST, LAST):
+            if hopf := cast(Collocation, corrector.problem).ends.hopf_points.get(branch.points[side].x.tobytes()):
+                point = self._at_rest(corrector, hopf)
+                branch.append(side, point if side == FIRST else point.reversed())
+
+    def grow(self, branch: CycleBranch) -> None:
+        """Take a branch further, from each end that is at a bound or was cut short."""
+        for side in (FIRST, LAST):
+            if (reason := branch.stop_reasons[side]) == StopReason.BOUND or reason.failed:
+                point = branch.points[side]
+                corrector = self.corrector(mesh_of(point.discretisation), point.x)
+                self._check_solves(corrector, point, f"{branch.name} does not solve f")
+                corrector.work = branch.work
+                self._grow(corrector, branch, self.monitors(corrector))
+                return
+
+    def _check_solves(self, corrector: Corrector, point: Point, message: str) -> None:
+        residual, scale = corrector.residual(point.x), corrector.scale(point.x)
+        offset = corrector.residual(
+            point.x + MOVED * scale * np.random.default_rng(0).normal(size=len(scale)) / np.sqrt(len(scale))
+        )
+        if (
+            abs(residual[:-1]).reshape(-1, self.field.size).max(axis=0)
+            > abs(offset[:-1]).reshape(-1, self.field.size).max(axis=0) / 2
+        ).any():
+            raise InputError(f"{message}; give the f and the options that it came from")
+
+    def _at_rest(self, corrector: Corrector, hopf: HopfPoint) -> Point:
+        """A Hopf point as a cycle of no size, facing into its family."""
+        wave, period = ellipse(hopf), 2 * np.pi / hopf.frequency
+        x = np.append(0 * wave + hopf.x[:-1], [period, hopf.x[-1]])
+        corrector, tangent = corrector.on(EVEN_MESH.key), np.append(wave, [0.0, 0.0])
+        exponents = np.append([0.0, 0.0], period * hopf.others.astype(complex))
+        multipliers = np.exp(np.minimum(exponents.real, 700.0) + 1j * exponents.imag)[np.argsort(-exponents.real)]
+        point = corrector.as_point(x, tangent / norm(tangent / corrector.scale(x)))
+        unstable = float(np.count_nonzero(hopf.others.real > 0))
+        return corrector.measured(replace(point, multipliers=multipliers, unstable=unstable))
+
+    def _from_hopf(self, event: Event) -> tuple[Corrector, Point, tuple[Point, StopReason]]:
+        if event.kind != EventKind.HOPF or not event.frequency or self._forced:
+            raise InputError(f"the start is a {event.kind}, not a Hopf point, a Cycle, or an event of cycles")
+        if event.kernel is not None and len(event.kernel) > 1:
+            raise InputError("several pairs cross at this Hopf point; start from a simulation, with bifur.find_cycle")
+        state = np.ascontiguousarray(event.state).view(float).ravel()
+        size = Parameter(event.parameter, self.states.bounds).size
+        step = 1e-7 * size * (1 if event.parameter < sum(self.states.bounds) / 2 else -1)
+        hopf = hopf_point_near(self.equation, np.append(state, event.parameter), event.frequency, step)
+        if (
+            not hopf
+            or abs(hopf.x[-1] - event.parameter) > MOVED * size
+            or abs(hopf.frequency / event.frequency - 1) > 1e-3
+        ):
+            raise InputError("the start is no Hopf point of f; give the f and the options that it came from")
+        size, wave, period = nonlinear_size(self.field, hopf), ellipse(hopf), 2 * np.pi / hopf.frequency
+        units = least_units(2 * size * abs(hopf.vector), self.equation.units)
+        found, failure = None, ConvergenceError()
+        for amplitude in FIRST_AMPLITUDES:
+            guess = np.append(hopf.x[:-1] + amplitude * size * wave, [period, hopf.x[-1]])
+            corrector = self.corrector(EVEN_MESH, guess, units)
+            try:
+                point = corrector.resolved(corrector.point(guess, np.append(wave, [0.0, 0.0]), reach=0.1))
+            except ConvergenceError as error:
+                failure = error
+                continue
+            point, rest = measured(corrector, self.monitors(corrector), point), self._at_rest(corrector, hopf)
+            found = corrector, point, (rest, StopReason.HOPF)
+            # If the first cycle is not as stable as the Hopf point says, an event lies between them.
+            more = {Criticality.SUPERCRITICAL: [0], Criticality.SUBCRITICAL: [1]}.get(event.criticality, [0, 1])  # type: ignore[arg-type]
+            inside = self.states.bounds[0] <= point.parameter <= self.states.bounds[1]
+            if inside and (point.unstable or 0.0) - (rest.unstable or 0.0) in more:
+                break
+        if not found:
+            raise failure
+        return found
+
+    def _from_event(self, event: CycleEvent) -> tuple[Corrector, Point, tuple[Point, StopReason] | None]:
+        mesh, doubling = Mesh(event.mesh), event.kind == EventKind.PERIOD_DOUBLING
+        x = np.append(np.ascontiguousarray(event.state).view(float), [event.period, event.parameter])
+        tangent = event.tangent
+        if doubling:
+            mesh = mesh.twice()
+            x, tangent = (np.concatenate([v[:-2], v[:-2], [2 * v[-2], v[-1]]]) for v in (x, tangent))
+        corrector = self.corrector(mesh, x)
+        point = corrector.as_point(x, tangent / norm(tangent / corrector.scale(x)))
+        self._check_solves(corrector, point, "the start is no event of f")
+        if not doubling and event.kind != EventKind.BRANCH_POINT:
+            return corrector, replace(point, tangent=corrector.tangent(x, point.tangent)), None
+        first = first_across(corrector, point)
+        if not doubling:
+            return corrector, first, None
+        unstable = float(np.count_nonzero(abs(event.multipliers) > 1 + 1e-4))
+        end = replace(
+            point,
+            tangent=corrector.transferred(first, mesh.key).tangent,
+            multipliers=event.multipliers**2,
+            unstable=unstable,
+        )
+        return corrector, first, (corrector.measured(end), StopReason.JOINS_BRANCH)
+
+
+def first_state(start: object) -> tuple[Array, float, str]:
+    """A state on a start for cycles, its p, and the name of that."""
+    if isinstance(start, Cycle):
+        return start.states[-1], start.parameter, start.parameter_name
+    if not isinstance(start, Event):
+        raise InputError(f"the start must be a Hopf point, a Cycle, or an event of cycles, not {type(start).__name__}")
+    if start.other_parameter is not None:
+        raise InputError("the start is on a curve in two parameters; take a Hopf point of a branch")
+    return start.state[-1] if isinstance(start, CycleEvent) else start.state, start.parameter, start.parameter_name
+
+
+@refuses_unknown_keywords
+@one_blas_thread
+def follow_cycles(
+    f: Function | System,
+    start: Event | Cycle,
+    bounds: tuple[float, float],
+    *,
+    accuracy: float | None = None,
+    events: CycleEvents | None = None,
+    jacobian: "JacobianFunction | None" = None,
+    mass: "Mass | None" = None,
+    measures: Measures | None = None,
+    conserved: Conserved | None = None,
+    scale: ArrayLike | None = None,
+    parameter_name: str | None = None,
+    settings: Settings | None = None,
+    progress: Progress | None = None,
+) -> CycleBranch:
+    """Follow a family of periodic orbits of du/dt = f(u, p), with their multipliers and events.
+
+    Parameters
+    ----------
+    f : callable or System
+        As in `follow`. A function is tried once with an array for each number, which is much faster if it works.
+    start : Event or Cycle
+        A Hopf point, a cycle from `find_cycle` or from a branch, or an event of cycles. From a period doubling the
+        doubled family is followed, and from a branch point the other one.
+    bounds : (float, float)
+        The range of p.
+    accuracy : float, optional
+        The error that the mesh may leave in each unknown, as a share of its range. The default is 1e-7. Periods and
+        events are far more accurate than that.
+    events : dict of callable, or sequence of Condition, optional
+        Functions of (cycle, p) whose zeros are located.
+    jacobian, mass, measures, conserved, scale, settings, progress : optional
+        As in `follow`.
+    parameter_name : str, optional
+        By default that of the start. With a `System` and a `Cycle`, it may name another parameter to vary.
+
+    Returns
+    -------
+    CycleBranch
+        Its events are of the kinds `fold`, `branch_point`, `period_doubling` and `torus`. An end may be `hopf`, where
+        its point is the Hopf point itself, or `homoclinic`, where the period diverges at the p of that point.
+
+    Raises
+    ------
+    InputError
+        If the start is none of those, or the system is too large.
+    StartError
+        If no cycle is found at the start. A failure further on ends the branch instead.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> pol = bifur.System({"x": "y", "y": "(mu - x^2)*y - x"}, {"mu": -1})
+    >>> (hopf,) = bifur.follow(pol, [0, 0], "mu", (-1, 1)).events
+    >>> bifur.follow_cycles(pol, hopf, (-1, 1)).cycle(-1)
+    <Cycle: period 6.66328686 at mu = 1, stable>
+    """
+    options = replace(Options.among(locals()), events=())
+    state, p, name = first_state(start)
+    if isinstance(f, System):
+        f.value_of(name := name if name in f.parameters or not parameter_name else parameter_name)
+        if isinstance(start, Cycle) and parameter_name not in (None, name):
+            f, name = f.with_parameters({name: p}), str(parameter_name)
+            start = replace(start, parameter=(p := f.value_of(name)))
+    options = replace(options, parameter_name=name if isinstance(f, System) else parameter_name or name)
+    return Orbits(f, state, p, bounds, options, accuracy, events or ()).follow(start, "cycles")

@@ -1,0 +1,330 @@
+"""Periodic orbits as a problem to follow. u holds the states at the nodes, and then the period."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bifur.continuation.ends import StopReason
+from bifur.continuation.points import Discretisation, Point
+from bifur.continuation.problem import Problem
+from bifur.cycles.condensation import Condensation
+from bifur.cycles.ends import Ends
+from bifur.cycles.events import Multipliers
+from bifur.cycles.field import SMALL, Field, FieldSlopes
+from bifur.cycles.floquet import Floquet, floquet
+from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
+from bifur.equations.equation import Parameter
+from bifur.linalg.jacobian import Jacobian
+from bifur.linalg.solvers import BorderedSolver
+from bifur.linalg.vectors import Array, norm, unit
+from dynamics.errors import InputError, ResolutionError
+
+__all__ = ["ACCURACY", "Collocation", "checked_size"]
+
+ACCURACY = 1e-7
+MAX_INTERVALS = 3000
+MAX_BYTES = 2e9
+TYPICAL_INTERVALS = 20
+#: Each interval may span so many e-foldings or radians of the linearised flow. Its map then errs by 2e-6.
+SPAN = 4.0
+MOST_FOR_DECAY = 250  # intervals, up to which decay is resolved as well as growth
+MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
+DRIFTED = 0.3
+
+
+def _bytes(size: int, intervals: int, dense: bool) -> float:
+    return 8.0 * intervals * size**2 * (3 * DEGREE + 12 + 2 * DEGREE**2 * dense)
+
+
+def checked_size(size: int, dense: bool) -> int:
+    """The most intervals that fit into memory. Raises `InputError` if even a usual mesh does not."""
+    if (needed := _bytes(size, TYPICAL_INTERVALS, dense)) > MAX_BYTES:
+        raise InputError(
+            f"cycles of {size:,} unknowns would need about {needed / 1e9:,.1f} GB, and the limit is {MAX_BYTES / 1e9:g}"
+        )
+    return min(int(MAX_BYTES / _bytes(size, 1, dense)), MAX_INTERVALS)
+
+
+@dataclass
+class _Found:
+    floquet: Floquet | None = None
+    needs: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Linearised(Jacobian):
+    found: _Found
+    condensation: Condensation
+    slopes: FieldSlopes
+    phase: Array
+    units: Array
+
+    @property
+    def is_direct(self) -> bool:
+        return True
+
+
+@dataclass
+class _Walk:
+    """What follows the branch, and is shared by the problems on all meshes."""
+
+    units: Array
+    parameter_unit: float
+    #: The orbit against which the phase is held.
+    reference: tuple[Mesh, Array]
+    recent: list[tuple[object, _Linearised]] = field(default_factory=list)
+    #: By mesh, what follows from the reference, and what from the units.
+    phases: dict[Discretisation, tuple[Array, Array]] = field(default_factory=dict)
+    scales: dict[Discretisation, Array] = field(default_factory=dict)
+
+
+class Collocation(Problem):
+    """M u′ = T f(u, p) at the nodes, and an integral phase condition. With a forcing, T is a multiple of its period."""
+
+    def __init__(
+        self,
+        vector_field: Field,
+        parameter: Parameter,
+        orbit: tuple[Mesh, Array],
+        units: Array,
+        *,
+        accuracy: float,
+        most_intervals: int,
+        forced_period: Callable[[float], float] | None,
+    ) -> None:
+        """`orbit` is near the start. `units` are the least of the unknowns, which grow with the orbit."""
+        self.field, self.mesh, self.size = vector_field, orbit[0], vector_field.size
+        self._parameter, self._least_units, self._forced_period = parameter, units, forced_period
+        self._accuracy, self._most = accuracy, most_intervals
+        equation = vector_field.equation
+        self.parameter_name, self.residual_precision = equation.parameter_name, equation.residual_precision
+        self._walk = _Walk(units, self._parameter_unit(parameter.value), orbit)
+        self.ends = Ends(equation, parameter, is_forced=forced_period is not None)
+
+    def values(self, u: Array) -> Array:
+        """The states, by interval and node."""
+        return u[:-1].reshape(len(self.mesh), DEGREE, self.size)
+
+    @property
+    def units(self) -> Array:
+        """Of the unknowns."""
+        return self._walk.units
+
+    # The equations
+
+    @property
+    def _phase(self) -> tuple[Array, Array]:
+        """The derivative of the last equation by u, and the u from which that equation measures."""
+        walk, key = self._walk, self.mesh.key
+        if key not in walk.phases:
+            mesh, values = walk.reference
+            values = values if mesh.key == key else mesh.evaluate(values, self.mesh.times)
+            forced = self._forced_period is not None
+            row = np.append(np.zeros(values.size) if forced else self._phase_row(values), float(forced))
+            walk.phases = {**dict(list(walk.phases.items())[-3:]), key: (row, np.append(values, 0.0))}
+        return walk.phases[key]
+
+    def _phase_row(self, values: Array) -> Array:
+        velocities = self.mesh.velocities(values) / self.units
+        weighted = (self.mesh.weights[:, :, None] * velocities).ravel()
+        return (weighted.reshape(values.shape) / self.units).ravel() / np.sqrt(weighted @ velocities.ravel() + 1e-300)
+
+    def _rates(self, u: Array, p: float) -> Array:
+        return self.field(u[:-1].reshape(-1, self.size), p, u[-1] * self.mesh.times.ravel()).reshape(
+            -1, DEGREE, self.size
+        )
+
+    def _inertia(self, values: Array) -> Array:
+        increments, mass = self.mesh.increments(values)[:, 1:], self.field.equation.mass
+        return increments if mass is None else (mass @ increments.reshape(-1, self.size).T).T.reshape(values.shape)
+
+    def residual(self, u: Array, p: float) -> Array:
+        collocation = self._inertia(self.values(u)) - u[-1] * self.mesh.widths[:, None, None] * self._rates(u, p)
+        if self._forced_period:
+            return np.append(collocation, u[-1] - self._forced_period(p))
+        row, reference = self._phase
+        return np.append(collocation, row @ (u - reference))
+
+    def _linearised(self, u: Array, p: float, rough: bool) -> _Linearised:
+        rough = rough and not self.field.equation.function.exact
+        key = (self.mesh.key, p, u.tobytes(), rough)
+        known = next((found for other, found in self._walk.recent if other == key), None)
+        if known and known.phase is self._phase[0]:
+            return known
+        period, units, widths = float(u[-1]), known.units if known else self.units, self.mesh.widths[:, None, None]
+        times, shape = self.mesh.times, self.values(u).shape
+        lengths = np.append(self.units, [self._walk.parameter_unit, period / 10])
+        states = u[:-1].reshape(-1, self.size)
+        slopes = known.slopes if known else self.field.slopes(states, p, period * times.ravel(), lengths, rough)
+        by_period, by_parameter = -widths * self._rates(u, p), -period * widths * slopes.columns[:, :, 0].reshape(shape)
+        last = 0.0
+        if self._forced_period:
+            by_period -= period * widths * times[:, :, None] * slopes.columns[:, :, 1].reshape(shape)
+            h = 1e-6 * max(abs(p), 1e-2 * self._walk.parameter_unit)
+            last = (self._forced_period(p - h) - self._forced_period(p + h)) / (2 * h)
+        row, columns = self._phase[0], np.stack([by_period, by_parameter], axis=3) / units[:, None]
+
+        def product(v: Array) -> Array:
+            changes = v[:-1].reshape(-1, self.size)
+            if isinstance(slopes.by_state, np.ndarray):
+                images = slopes.by_state @ changes[:, :, None]
+            else:
+                images = np.array([matrix @ change for matrix, change in zip(slopes.by_state, changes, strict=True)])
+            inner = self._inertia(self.values(v)) - period * widths * images.reshape(shape) + v[-1] * by_period
+            return np.append(inner, row @ v)
+
+        mass = self.field.equation.mass
+        condensation = (
+            known.condensation if known else Condensation(self.mesh, period, slopes.by_state, columns, units, mass)
+        )
+        found = _Linearised(
+            product,
+            np.append(by_parameter, last),
+            condensation=condensation,
+            slopes=slopes,
+            phase=row,
+            units=units,
+            found=known.found if known else _Found(),
+        )
+        self._walk.recent[:] = [(key, found), *self._walk.recent[: 2 if self.size <= SMALL else 1]]
+        return found
+
+    def jacobian(self, u: Array, p: float) -> _Linearised:
+        return self._linearised(u, p, rough=False)
+
+    def newton_jacobian(self, u: Array, p: float) -> Jacobian:
+        return self._linearised(u, p, rough=True)
+
+    def bordered_solver(self, jacobian: Jacobian, scale: Array, normal: Array) -> BorderedSolver:
+        assert isinstance(jacobian, _Linearised)
+        units = np.append(np.tile(jacobian.units, self.mesh.times.size), [1.0, 1.0])
+        rows = np.array([np.append(jacobian.phase, jacobian.by_parameter[-1]), normal / scale]) * units
+        solve = jacobian.condensation.solver(rows, scale[-2:])
+        return lambda rhs, rtol: solve(rhs[:-1] / units[:-2], np.array([rhs[-1], 0.0])) * units
+
+    def floquet(self, u: Array, p: float) -> Floquet:
+        """The multipliers of an orbit."""
+        jacobian = self.jacobian(u, p)
+        if jacobian.found.floquet is None:
+            velocities = np.roll(self.mesh.velocities(self.values(u))[:, -1], 1, axis=0) / jacobian.units
+            jacobian.found.floquet = floquet(jacobian.condensation.maps, None if self._forced_period else velocities)
+        return jacobian.found.floquet
+
+    # Scales and measures
+
+    def _parameter_unit(self, p: float) -> float:
+        size, (lower, upper) = self._parameter.size, self._parameter.bounds
+        return min(max(size / 20, 8 * abs(p - self._parameter.value)), upper - lower)
+
+    def scale(self, u: Array, p: float) -> Array:
+        """The norm is that of the integral round the orbit, with the logarithm of the period."""
+        scales, key = self._walk.scales, self.mesh.key
+        if key not in scales:
+            scales[key] = (np.sqrt(self.size / self.mesh.weights)[:, :, None] * self.units).ravel()
+        return np.append(scales[key], [2 * abs(u[-1]), self._walk.parameter_unit])
+
+    def identity(self, x: Array) -> Array:
+        """Moments, which do not depend on the phase."""
+        values = self.values(x[:-1]) / self.units
+        mean = self.mesh.mean(values)
+        deviations = values - mean
+        moments = [mean, np.sqrt(self.mesh.mean(deviations**2)), self.mesh.mean(deviations**3)]
+        return np.append(
+            np.concatenate(moments) / np.sqrt(self.size), [np.log(abs(x[-2])), x[-1] / self._walk.parameter_unit]
+        )
+
+    def measures(self, u: Array, p: float) -> dict[str, float]:
+        equation, values = self.field.equation, self.values(u)
+        names, flat = list(equation.options.variables), values.reshape(-1, self.size)
+        columns = [flat[:, : len(names)], np.sqrt((flat**2).mean(axis=1))]
+        for measure in equation.options.measures.values():
+            columns.append(np.array([float(measure(equation.function.shaped(state), p)) for state in flat]))
+        table = np.column_stack(columns).reshape(len(self.mesh), DEGREE, -1)
+        result: dict[str, float] = {}
+        rows = zip(
+            [*names, "norm", *equation.options.measures], self.mesh.mean(table), *self.mesh.extremes(table), strict=True
+        )
+        for name, mean, least, greatest in rows:
+            result |= {name: float(mean), f"max {name}": float(greatest), f"min {name}": float(least)}
+        return result | {"period": float(u[-1])}
+
+    def stability_search(self) -> Multipliers:
+        return Multipliers()
+
+    # Steps and ends
+
+    def step_accepted(self, point: Point) -> bool:
+        here, walk = self.on_discretisation(point.discretisation), self._walk
+        values = here.values(point.u)
+        ranges = np.ptp(values.reshape(-1, self.size), axis=0)
+        walk.units = np.maximum(self._least_units, np.maximum(ranges, 0.8 * walk.units))
+        walk.parameter_unit, walk.scales = self._parameter_unit(point.parameter), {}
+        if self._forced_period:
+            return False
+        # The phase condition is kept while it holds and is not far from the best, so that the predictor stays good.
+        (row, reference), spread = here._phase, here.scale(point.u, point.parameter)[:-2]
+        drift = norm(unit(row[:-1] * spread) - unit(here._phase_row(values) * spread))
+        if drift < DRIFTED and abs(row @ (point.u - reference)) < 1e-6:
+            return False
+        walk.reference, walk.phases = (here.mesh, values), {}
+        return True
+
+    def step_limit(self, point: Point) -> float:
+        return self.ends.step_limit(
+            self.mesh, self.values(point.u) / self.units, self.values(point.tangent[:-1]) / self.units
+        )
+
+    def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
+        return self.ends.reason(point, self.mesh, self.values(point.u), self.units)
+
+    # The mesh
+
+    def start_discretisation(self, u: Array) -> Discretisation:
+        return self.mesh.key
+
+    def on_discretisation(self, discretisation: Discretisation) -> "Collocation":
+        other = copy.copy(self)
+        other.mesh = mesh_of(discretisation)
+        return other
+
+    def common_discretisation(self, first: Point, second: Point) -> Discretisation:
+        return second.discretisation
+
+    def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
+        return np.append(mesh_of(source).evaluate(u[:-1].reshape(-1, DEGREE, self.size), mesh_of(target).times), u[-1])
+
+    def _needs(self, point: Point) -> Array:
+        """For each interval, how many times too wide it is."""
+        jacobian, values = self.jacobian(point.u, point.parameter), self.values(point.u)
+        if jacobian.found.needs is not None:
+            return jacobian.found.needs
+        flat = values.reshape(-1, self.size)
+        floor = np.maximum(1e-3 * self.units * (np.ptp(flat, axis=0) / self.units).max(), 1e-5 * abs(flat).max(axis=0))
+        errors = self.mesh.errors(values, np.maximum(np.ptp(flat, axis=0), floor + 1e-300))
+        needs = (errors / self._accuracy) ** (1 / (DEGREE + 1))
+        if isinstance(matrices := jacobian.slopes.by_state, np.ndarray) and self.field.equation.mass is None:
+            rates = np.linalg.eigvals(matrices[DEGREE // 2 :: DEGREE]) * (
+                point.u[-1] * self.mesh.widths[:, None] / SPAN
+            )
+            every, lasting = abs(rates).max(axis=1), np.where(rates.real > -1, abs(rates), 0.0).max(axis=1)
+            # Past a number of intervals, fast decay is left to the damping of the method.
+            needs = np.maximum(needs, np.maximum(lasting, every * min(1.0, (MOST_FOR_DECAY / (every.sum() + 1)) ** 4)))
+        jacobian.found.needs = needs
+        return needs
+
+    def _mesh_for(self, shares: Array) -> Discretisation:
+        if len(mesh := self.mesh.redistributed(shares)) > self._most:
+            raise ResolutionError(f"the cycle needs more than {self._most} intervals")
+        return mesh.key
+
+    def finer_discretisation(self, point: Point) -> Discretisation | None:
+        if (needs := self._needs(point)).max() > 1:
+            return self._mesh_for(np.minimum(np.maximum(MARGIN * needs, 0.9), 4.0))
+        return None
+
+    def next_discretisation(self, point: Point) -> Discretisation:
+        needs = self._needs(point)
+        is_good = needs.max() < 0.88 and (MARGIN * np.maximum(needs, 0.4).mean() > 0.7 or len(self.mesh) <= 8)
+        return point.discretisation if is_good else self._mesh_for(MARGIN * needs)
