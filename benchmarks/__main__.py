@@ -7,7 +7,17 @@ QUICK = (
     *("track", "grid", "scaling", "krylov", "eigenvalues", "descent", "classifier", "etdrk4", "plans"),
     *("newton_krylov", "pycont_lite", "auto", "exponax_step"),
 )
-LONG = ("annealing", "bratu", "conditions", "disguised", "large_algebra", "paper_claims", "random_gammas", "workers")
+LONG = (
+    "annealing",
+    "bratu",
+    "conditions",
+    "cycles",
+    "disguised",
+    "large_algebra",
+    "paper_claims",
+    "random_gammas",
+    "workers",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -66,7 +66,7 @@ class Auto:
         #: Seconds.
         self.compiling = best_of(lambda: subprocess.run(command, cwd=folder, check=True))[0]
 
-    def solve(self, **constants: object) -> tuple[float, list[list[str]]]:
+    def solve(self, repeats: int = 7, **constants: object) -> tuple[float, list[list[str]]]:
         """The seconds that a run takes, and the type, label and numbers of each special point."""
         settings = CONSTANTS | {"NDIM": self._size} | constants
         (self._folder / "fort.2").write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
@@ -74,7 +74,7 @@ class Auto:
             lambda: subprocess.run(
                 ["./case"], cwd=self._folder, capture_output=True, text=True, check=True, env=ONE_THREAD
             ),
-            7,
+            repeats,
         )
         lines = map(str.split, run.stdout.splitlines())
         return seconds, [

@@ -34,6 +34,7 @@ from bifur.patterns.phase_branch import PhaseBranch
 from bifur.patterns.queries import bloch_mode, pattern_at, pattern_field, pattern_stability
 from bifur.patterns.seeding import follow_pattern
 from bifur.patterns.stability import BlochEvent, Stability
+from bifur.report.cycle_figures import plot_multipliers, plot_portrait, plot_time_course
 from bifur.report.diagram import plot
 from bifur.systems.system import System
 from bifur.version import __version__
@@ -101,5 +102,8 @@ __all__ = [
     "pattern_field",
     "pattern_stability",
     "plot",
+    "plot_multipliers",
+    "plot_portrait",
+    "plot_time_course",
     "track_patterns",
 ]

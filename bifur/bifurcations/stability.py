@@ -171,7 +171,7 @@ class StabilitySearch(Monitor):
     def scan(self, segment: Segment) -> list[Finding]:
         corrector, problem = segment.corrector, segment.corrector.problem
         first = self._recalled(corrector.on(segment.origin.discretisation).problem, segment.origin)
-        if first and first.vectors is not None:
+        if first and first.vectors is not None and len(first.vectors) == len(segment.origin.u):
             first = self._recalled(problem, segment.start)  # vectors are only matched on one discretisation
         last = self._recalled(problem, segment.end)
         if first and last:
@@ -260,7 +260,8 @@ class StabilitySearch(Monitor):
             return False
         corrector, arrival = segment.corrector, self._arrival_at(segment.origin)
         if arrival and arrival.motion.spectrum.growth is at(0.0).growth:
-            start = arrival.motion.times(1 / segment.advance(arrival.heading))
+            heading = corrector.carried(arrival.heading, arrival.point.discretisation, corrector.discretisation)
+            start = arrival.motion.times(1 / segment.advance(heading))
         else:
             start = self._motion(segment, at(0.0), 0.0)
             if 2 * _safe_length(start.times(1 / segment.length), corrector) < segment.length:

@@ -38,11 +38,18 @@ class Condensation:
         self._columns = columns.reshape(count, DEGREE * size, 2)
 
     @cached_property
+    def _inertia(self) -> Array:
+        """D ⊗ M, for the left end of an interval and then its nodes."""
+        columns = SLOPES[1:, : DEGREE + 1 if isinstance(self._by_state, np.ndarray) else 1]
+        return (columns[:, None, :, None] * self._mass[:, None]).reshape(DEGREE * self._size, -1)
+
+    @cached_property
     def _within(self) -> Callable[[Array], Array]:
         """Solves for the values within each interval, with its left end and (T, p) held."""
         count, size, ratios = self._count, self._size, self._units / self._units[:, None]
         if isinstance(self._by_state, np.ndarray):
-            blocks = np.tile(np.kron(SLOPES[1:, 1:], self._mass), (count, 1, 1))
+            blocks = np.empty((count, DEGREE * size, DEGREE * size))
+            blocks[:] = self._inertia[:, size:]
             diagonal = np.einsum("jkakb->jkab", blocks.reshape(count, DEGREE, size, DEGREE, size))
             diagonal -= self._steps[:, None, None, None] * (self._by_state * ratios).reshape(diagonal.shape)
             try:
@@ -62,7 +69,7 @@ class Condensation:
     @cached_property
     def _responses(self) -> Array:
         """Of the values in each interval to its left end, to T and to p."""
-        left = np.broadcast_to(np.kron(SLOPES[1:, :1], self._mass), (self._count, DEGREE * self._size, self._size))
+        left = np.broadcast_to(self._inertia[:, : self._size], (self._count, DEGREE * self._size, self._size))
         return self._within(-np.concatenate([left, self._columns], axis=2))
 
     @property
@@ -119,7 +126,7 @@ def _factorised(matrix: Matrix) -> Callable[[Array], Array]:
     from scipy.linalg.lapack import dgetrf, dgetrs
     from scipy.sparse.linalg import splu
 
-    if not isinstance(matrix, np.ndarray) and matrix.nnz > 0.2 * matrix.shape[0] ** 2:
+    if not isinstance(matrix, np.ndarray) and matrix.nnz > 0.06 * matrix.shape[0] ** 2 > 1e4:
         matrix = matrix.toarray()
     if isinstance(matrix, np.ndarray):
         factors, pivots, singular = dgetrf(matrix)

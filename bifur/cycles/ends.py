@@ -14,11 +14,12 @@ from bifur.linalg.eigenvalues import EigenSolver
 from bifur.linalg.vectors import Array, ComplexArray, rms
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Ends", "HopfPoint", "hopf_point_near"]
+__all__ = ["Ends", "HopfPoint", "hopf_point_near", "lingers"]
 
 SMALL, TINY = 5e-3, 1e-5  # amplitudes, scaled
 HARMONIC = 0.03  # the share of its amplitude by which a cycle near a Hopf point may differ from an ellipse
-SETTLED = 1e-8  # of p, over the last stretch of growth in the period
+SETTLED = 2e-7  # of p, over the last stretch of growth in the period
+SWINGING = 10
 STRETCH = 1.2
 LINGERING = 0.03  # the median speed round a nearly homoclinic orbit, over the mean
 VERY_FAR = 1e6
@@ -93,7 +94,7 @@ class Ends:
         self._trail.append((float(point.u[-1]), point.parameter))
         if self._is_at_hopf_point(point, mesh, values, units):
             return StopReason.HOPF
-        return StopReason.HOMOCLINIC if self._has_settled() and _lingers(mesh, values / units) else None
+        return StopReason.HOMOCLINIC if self._has_settled() and lingers(mesh, values / units) else None
 
     def _is_at_hopf_point(self, point: Point, mesh: Mesh, values: Array, units: Array) -> bool:
         deviations, amplitude = _deviations(mesh, values / units)
@@ -119,18 +120,22 @@ class Ends:
         return True
 
     def _has_settled(self) -> bool:
-        """Whether p has stood still while the period grew."""
+        """Whether p has stood still while the period grew. If p swings, its limit lies within the swing."""
         period, p = self._trail[-1]
-        allowed = SETTLED * max(abs(p), self._parameter.size / 100)
+        recent = []
         for earlier, then in reversed(self._trail):
-            if abs(then - p) > max(allowed, 10 * self._equation.residual_precision * abs(p)) or earlier > period:
+            if earlier > period:
                 return False
+            recent.append(then)
             if STRETCH * earlier < period:
-                return True
+                changes = np.diff(recent)
+                allowed = SETTLED * (SWINGING if changes.min() < 0 < changes.max() else 1)
+                allowed = max(allowed, 10 * self._equation.residual_precision)
+                return bool(np.ptp(recent) < allowed * max(abs(p), self._parameter.size / 100))
         return False
 
 
-def _lingers(mesh: Mesh, values: Array) -> bool:
+def lingers(mesh: Mesh, values: Array) -> bool:
     """Whether an orbit spends most of its time nearly at rest. In a canard explosion p stands still too, but not u."""
     speeds, weights = np.linalg.norm(mesh.velocities(values), axis=2), mesh.weights
     return bool(weights[speeds < LINGERING * (weights * speeds).sum()].sum() > 0.4)

@@ -11,6 +11,7 @@ import numpy as np
 
 from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
 from bifur.bifurcations.stability import StabilitySearch
+from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.monitors import Finding, changes_sign
@@ -20,13 +21,16 @@ from bifur.continuation.segment import Segment
 from bifur.cycles.floquet import Floquet
 from bifur.cycles.mesh import Mesh
 from bifur.linalg.eigenvalues import Spectrum
-from bifur.linalg.vectors import Array, ComplexArray
+from bifur.linalg.roots import find_root
+from bifur.linalg.vectors import Array, ComplexArray, norm, unit
+from dynamics.errors import ConvergenceError
 
-__all__ = ["Multipliers", "repeats"]
+__all__ = ["Multipliers", "null_response", "repeats"]
 
 PLUS, MINUS, PAIRS = 1, 2, 3
 PAIRED = 12  # of the largest multipliers
 LARGEST = 1e30
+SINGULAR = 30
 NOISE = 1e-9
 DOUBTFUL = 1e-3  # an error of the trivial multiplier
 LEVEL, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be rounding, and above the other not
@@ -38,6 +42,8 @@ class _Orbits(Protocol):
     units: Array
 
     def floquet(self, u: Array, p: float) -> Floquet: ...
+
+    def multipliers(self, point: Point, found: Floquet) -> ComplexArray: ...
 
     def values(self, u: Array) -> Array: ...
 
@@ -72,6 +78,23 @@ def repeats(mesh: Mesh, values: Array, turns: int, tolerance: float) -> bool:
     return bool(abs(mesh.evaluate(values, mesh.times + 1 / turns) - values).max() < tolerance * spread)
 
 
+def null_response(corrector: Corrector, point: Point, direction: Array) -> Array:
+    """The scaled solution of the bordered system for a fixed, generic load. At a branch point it is the null vector."""
+    scale, orbits = corrector.scale(point.x), cast(_Orbits, corrector.problem)
+    solve = corrector.linearize(point.x, scale, unit(direction / scale))[1]
+    load = np.random.default_rng(0).normal(size=len(point.u) - 1).reshape(-1, len(orbits.units)) * orbits.units
+    return solve(np.append(load, 0.0), 0.0) / scale
+
+
+def _is_singular(segment: Segment, s: float) -> bool:
+    """The bordered system is singular at a branch point, and not at a fold. That shows even where p stands still."""
+    try:
+        sizes = [norm(null_response(segment.corrector, segment.interpolated(t), segment.chord)) for t in (0.0, 1.0, s)]
+    except ConvergenceError:
+        return True
+    return sizes[2] > SINGULAR * max(sizes[:2])
+
+
 class Multipliers(StabilitySearch):
     """The stability of cycles. A fold is a multiplier at 1, so rounding in dp/ds cannot pass for one."""
 
@@ -96,7 +119,11 @@ class Multipliers(StabilitySearch):
 
     def described(self, problem: Problem, point: Point) -> Point:
         spectrum = self._recalled(problem, point)
-        return replace(point, multipliers=_floquet_of(spectrum).multipliers) if spectrum else point
+        return (
+            replace(point, multipliers=cast(_Orbits, problem).multipliers(point, _floquet_of(spectrum)))
+            if spectrum
+            else point
+        )
 
     def _slopes(self, segment: Segment) -> list[float]:
         unit = float(segment.length * segment.scale[-1])
@@ -117,7 +144,10 @@ class Multipliers(StabilitySearch):
 
     def scan(self, segment: Segment) -> list[Finding]:
         found = super().scan(segment)
-        first, last = (self._recalled(segment.corrector.problem, point) for point in (segment.start, segment.end))
+        first, last = (
+            self._recalled(segment.corrector.on(end.discretisation).problem, end)
+            for end in (segment.origin, segment.end)
+        )
         if not (first and last):
             return found
         if _floquet_of(last).error > DOUBTFUL:
@@ -146,12 +176,7 @@ class Multipliers(StabilitySearch):
             # Two real multipliers whose product is 1 are no event.
             on_circle = others[(others.imag > 0) & (abs(abs(others) - 1) < 1e-4)]
             return Event(EventKind.TORUS, details={"angle": float(np.angle(on_circle[0]))}) if len(on_circle) else None
-        slopes = self._slopes(segment)
-        here, steepest = (
-            abs(segment.interpolate(s)[1][-1]) / (segment.length * segment.scale[-1]),
-            max(map(abs, slopes)),
-        )
-        return Event(EventKind.FOLD if here < max(1e-2 * steepest, LEVEL / 100) else EventKind.BRANCH_POINT)
+        return Event(EventKind.BRANCH_POINT if _is_singular(segment, s) else EventKind.FOLD)
 
     def _finding(self, segment: Segment, s: float, event: Event, others: ComplexArray) -> Finding:
         """The critical multipliers do not count as unstable."""
@@ -160,11 +185,35 @@ class Multipliers(StabilitySearch):
 
     def _bare_turn(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
         """A multiplier only touches 1 on the side of a pitchfork, and where a doubled cycle meets its half."""
-        if abs(_test(at(s), PLUS)) > 1e-2 * max(abs(_test(at(end), PLUS)) for end in (0.0, 1.0)):
+        first, here, last = (_test(at(t), PLUS) for t in (0.0, s, 1.0))
+        if first * last <= 0 or abs(here) > 1e-2 * max(abs(first), abs(last)):
             steep = max(map(abs, self._slopes(segment))) > STEEP
             return self.unless_short(segment, s, "the branch turns with no multiplier at 1") if steep else []
+        # There the period turns back too.
+        if segment.start.tangent[-2] * segment.end.tangent[-2] > 0:
+            return self._fold_beside_branch_point(segment, at, s)
         found = self._finding(segment, s, Event(EventKind.BRANCH_POINT), _floquet_of(at(s)).others)
         orbits = cast(_Orbits, segment.corrector.problem)
         if repeats(orbits.mesh, orbits.values(found.point.u) / orbits.units, 2, 1e-4):
             return [replace(found, event=None, stop=StopReason.JOINS_BRANCH)]
         return [found]
+
+    def _fold_beside_branch_point(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
+        """The multiplier of a symmetric cycle is a square. Where that is large, it passes 1 twice in next to no time.
+
+        Shorter steps would not help. So near a branch point, the lopsided mesh would lead them onto the other branch.
+        """
+        side, reach = np.sign(_test(at(0.0), PLUS)), segment.margin
+
+        def test(t: float) -> float:
+            return float(side * _test(at(t), PLUS))
+
+        lowest = s
+        for _ in range(4):
+            before, here, after = (test(lowest + k * reach) for k in (-1, 0, 1))
+            lowest += reach * min(max((before - after) / (2 * abs(before - 2 * here + after) + 1e-300), -3), 3)
+            reach /= 4
+        far = 1.0 if lowest > s else 0.0
+        other = find_root(test, lowest, far, 1e-12) if 0 < lowest < 1 and test(lowest) < 0 < test(far) else lowest
+        places = ((s, EventKind.FOLD), (min(max(other, 1e-9), 1.0), EventKind.BRANCH_POINT))
+        return [self._finding(segment, place, Event(kind), _floquet_of(at(place)).others) for place, kind in places]

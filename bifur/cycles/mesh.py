@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from bifur.linalg.vectors import Array
 
@@ -58,6 +58,11 @@ class Mesh:
     def twice(self) -> "Mesh":
         """For two turns of the same orbit."""
         return Mesh(np.append(self.ends[:-1], 1 + self.ends) / 2)
+
+    def split(self, pieces: NDArray[np.intp]) -> "Mesh":
+        """With each interval cut evenly into so many."""
+        counts = np.append(0, np.cumsum(pieces))
+        return Mesh(np.interp(np.arange(counts[-1] + 1), counts, self.ends))
 
     @staticmethod
     def closed(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.problem import Problem
 from bifur.cycles.condensation import Condensation
-from bifur.cycles.ends import Ends
+from bifur.cycles.ends import Ends, lingers
 from bifur.cycles.events import Multipliers
 from bifur.cycles.field import SMALL, Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
@@ -18,8 +18,8 @@ from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.equations.equation import Parameter
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.solvers import BorderedSolver
-from bifur.linalg.vectors import Array, norm, unit
-from dynamics.errors import InputError, ResolutionError
+from bifur.linalg.vectors import Array, ComplexArray, norm, unit
+from dynamics.errors import ConvergenceError, InputError, ResolutionError
 
 __all__ = ["ACCURACY", "Collocation", "checked_size"]
 
@@ -29,8 +29,9 @@ MAX_BYTES = 2e9
 TYPICAL_INTERVALS = 20
 #: Each interval may span so many e-foldings or radians of the linearised flow. Its map then errs by 2e-6.
 SPAN = 4.0
-MOST_FOR_DECAY = 250  # intervals, up to which decay is resolved as well as growth
+MOST_FOR_DECAY = 1000  # intervals, up to which fast decay is resolved for the sake of the tiny multipliers
 MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
+SWING = 1.2  # radians in a step
 DRIFTED = 0.3
 
 
@@ -50,6 +51,7 @@ def checked_size(size: int, dense: bool) -> int:
 @dataclass
 class _Found:
     floquet: Floquet | None = None
+    spans: ComplexArray | None = None
     needs: Array | None = None
 
 
@@ -78,6 +80,28 @@ class _Walk:
     #: By mesh, what follows from the reference, and what from the units.
     phases: dict[Discretisation, tuple[Array, Array]] = field(default_factory=dict)
     scales: dict[Discretisation, Array] = field(default_factory=dict)
+
+
+def _reduced(matrices: Array, mass: Array) -> Array:
+    """Matrices with the finite eigenvalues of f_u v = λ M v, where any constraints can be solved for their unknowns."""
+    left, sizes, right = np.linalg.svd(mass)
+    rank, turned = int(np.count_nonzero(sizes > 1e-14 * sizes[0])), left.T @ matrices @ right.T
+    solved = np.linalg.pinv(turned[:, rank:, rank:]) @ turned[:, rank:, :rank]
+    return (turned[:, :rank, :rank] - turned[:, :rank, rank:] @ solved) / sizes[:rank, None]
+
+
+def _for_the_flow(needs: Array, spans: ComplexArray) -> Array:
+    """Growth and rotation of the linearised flow must be resolved too.
+
+    Fast decay is left to the damping of the method, as long as that alone outweighs all growth. Along a canard it
+    does not, and a stable cycle would pass for an unstable one.
+    """
+    needs = np.maximum(needs, (abs(spans) * np.clip(1 + spans.real, 0, 1)).max(axis=1))
+    decays = -np.sort(spans.real, axis=1)
+    unresolved = (decays > needs[:, None]).any(axis=0)
+    damping = np.minimum(decays[:, unresolved].clip(min=0.0), needs[:, None]).sum(axis=0)
+    growth = spans.real.max(axis=1).clip(min=0.0).sum()
+    return needs if (damping > 1.5 * growth + 1).all() else np.maximum(needs, abs(spans).max(axis=1))
 
 
 class Collocation(Problem):
@@ -212,6 +236,21 @@ class Collocation(Problem):
             jacobian.found.floquet = floquet(jacobian.condensation.maps, None if self._forced_period else velocities)
         return jacobian.found.floquet
 
+    def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
+        """Those that were `found` on this mesh, unless the tiny ones need a finer one and that is not too dear."""
+        spans = self._spans(self.jacobian(point.u, point.parameter), float(point.u[-1]))
+        if spans is None or (pieces := np.ceil(abs(spans).max(axis=1) * 1.6 + 1e-9)).max() < 2:
+            return found.multipliers
+        if pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY:
+            return found.multipliers
+        finer = copy.copy(self)
+        finer.mesh, finer._walk = self.mesh.split(pieces.astype(int)), replace(self._walk, recent=[], phases={})
+        u = np.append(self.mesh.evaluate(self.values(point.u), finer.mesh.times), point.u[-1])
+        try:
+            return replace(finer.floquet(u, point.parameter), trivial=found.trivial).multipliers
+        except ConvergenceError:
+            return found.multipliers
+
     # Scales and measures
 
     def _parameter_unit(self, p: float) -> float:
@@ -272,9 +311,18 @@ class Collocation(Problem):
         return True
 
     def step_limit(self, point: Point) -> float:
-        return self.ends.step_limit(
-            self.mesh, self.values(point.u) / self.units, self.values(point.tangent[:-1]) / self.units
-        )
+        values = self.values(point.u) / self.units
+        limit = self.ends.step_limit(self.mesh, values, self.values(point.tangent[:-1]) / self.units)
+        if self._forced_period or not lingers(self.mesh, values):
+            return limit
+        # Near a saddle-focus, p swings with the period at its frequency, by too little for the norm to see.
+        slowest = int(np.linalg.norm(self.mesh.velocities(values), axis=2).argmin())
+        matrix = self.jacobian(point.u, point.parameter).slopes.by_state[slowest]
+        rates = np.linalg.eigvals(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+        leading = [
+            side[abs(side.real).argmin()] for side in (rates[rates.real < 0], rates[rates.real >= 0]) if len(side)
+        ]
+        return min(limit, SWING / (max(abs(rate.imag) for rate in leading) * abs(point.tangent[-2]) + 1e-300))
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
         return self.ends.reason(point, self.mesh, self.values(point.u), self.units)
@@ -295,6 +343,16 @@ class Collocation(Problem):
     def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
         return np.append(mesh_of(source).evaluate(u[:-1].reshape(-1, DEGREE, self.size), mesh_of(target).times), u[-1])
 
+    def _spans(self, jacobian: _Linearised, period: float) -> ComplexArray | None:
+        """For a small system, the eigenvalues of f_u in each interval, in units of what the interval can resolve."""
+        matrices, found = jacobian.slopes.by_state, jacobian.found
+        if found.spans is None and isinstance(matrices, np.ndarray):
+            middles, mass = matrices[DEGREE // 2 :: DEGREE], self.field.equation.mass
+            if mass is not None:
+                middles = _reduced(middles, mass @ np.eye(self.size))
+            found.spans = np.linalg.eigvals(middles) * (period * self.mesh.widths[:, None] / SPAN)
+        return found.spans
+
     def _needs(self, point: Point) -> Array:
         """For each interval, how many times too wide it is."""
         jacobian, values = self.jacobian(point.u, point.parameter), self.values(point.u)
@@ -304,13 +362,8 @@ class Collocation(Problem):
         floor = np.maximum(1e-3 * self.units * (np.ptp(flat, axis=0) / self.units).max(), 1e-5 * abs(flat).max(axis=0))
         errors = self.mesh.errors(values, np.maximum(np.ptp(flat, axis=0), floor + 1e-300))
         needs = (errors / self._accuracy) ** (1 / (DEGREE + 1))
-        if isinstance(matrices := jacobian.slopes.by_state, np.ndarray) and self.field.equation.mass is None:
-            rates = np.linalg.eigvals(matrices[DEGREE // 2 :: DEGREE]) * (
-                point.u[-1] * self.mesh.widths[:, None] / SPAN
-            )
-            every, lasting = abs(rates).max(axis=1), np.where(rates.real > -1, abs(rates), 0.0).max(axis=1)
-            # Past a number of intervals, fast decay is left to the damping of the method.
-            needs = np.maximum(needs, np.maximum(lasting, every * min(1.0, (MOST_FOR_DECAY / (every.sum() + 1)) ** 4)))
+        if (spans := self._spans(jacobian, float(point.u[-1]))) is not None:
+            needs = _for_the_flow(needs, spans)
         jacobian.found.needs = needs
         return needs
 

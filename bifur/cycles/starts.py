@@ -6,6 +6,7 @@ from bifur.bifurcations.branch_switching import point_across
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.points import Point
 from bifur.cycles.ends import HopfPoint
+from bifur.cycles.events import null_response
 from bifur.cycles.field import Field
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh
 from bifur.linalg.vectors import Array, generic_direction, unit
@@ -57,12 +58,7 @@ def nonlinear_size(field: Field, hopf: HopfPoint) -> float:
 
 def first_across(corrector: Corrector, point: Point) -> Point:
     """A point of the other branch through a branch point, facing away from it."""
-    scale = corrector.scale(point.x)
-    # The system that is bordered by the tangent is singular here, so a solve gives its null vector.
-    solve = corrector.linearize(point.x, scale, unit(point.tangent / scale))[1]
-    probe = np.random.default_rng(0).normal(size=len(point.u))
-    sizes = abs(corrector.problem.jacobian(point.u, point.parameter).product(scale[:-1] * probe))
-    direction = unit(solve(np.append(sizes[:-1] * np.roll(probe, 1)[:-1], 0.0), 0.0) / scale)
+    direction = unit(null_response(corrector, point, point.tangent))
     for radius in RADII:
         if (x := point_across(corrector, point, direction, radius)) is not None:
             return corrector.resolved(corrector.as_point(x, corrector.tangent(x, x - point.x)))
