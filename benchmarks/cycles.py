@@ -41,7 +41,7 @@ KINDS = {"fold": "LP", "period_doubling": "PD"}
 
 
 def against_auto(name: str) -> None:
-    """AUTO gets its fastest mesh and step at which it finds the folds, or else the doubling, to the six digits it prints."""
+    """AUTO gets its fastest settings that give the folds, or else the doubling, to the six digits it prints."""
     system, start, bounds, steps = CASES[name]
     (parameter,) = system.parameters
     if name == "Rössler":  # its Hopf point is degenerate, so both start from a cycle

@@ -47,7 +47,7 @@ def test_exploring_the_amplitude_ode_finds_the_thresholds():
     assert graph.complete and len(graph.branches) == 1 + 3 + 4 + 6
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/python.md", "README.md"])
+@pytest.mark.parametrize("page", ["docs/tutorial.md", "docs/cycles.md", "docs/python.md", "README.md"])
 def test_the_code_in_the_docs_runs(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[1] / page).read_text(), re.DOTALL)
     matplotlib.use("agg")

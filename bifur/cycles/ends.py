@@ -19,7 +19,7 @@ __all__ = ["Ends", "HopfPoint", "hopf_point_near", "lingers"]
 SMALL, TINY = 5e-3, 1e-5  # amplitudes, scaled
 HARMONIC = 0.03  # the share of its amplitude by which a cycle near a Hopf point may differ from an ellipse
 SETTLED = 2e-7  # of p, over the last stretch of growth in the period
-SWINGING = 10
+SWINGING = 25
 STRETCH = 1.2
 LINGERING = 0.03  # the median speed round a nearly homoclinic orbit, over the mean
 VERY_FAR = 1e6
@@ -85,7 +85,7 @@ class Ends:
 
     def reason(self, point: Point, mesh: Mesh, values: Array, units: Array) -> StopReason | None:
         """Why the family ends at a point, if it does."""
-        self._first = units if self._first is None else self._first
+        self._first = np.maximum(units, self._equation.units) if self._first is None else self._first
         far = abs(point.parameter - self._parameter.value) > VERY_FAR * self._parameter.size
         if far or (units > VERY_FAR * self._first).any():
             return StopReason.DIVERGES
@@ -120,19 +120,21 @@ class Ends:
         return True
 
     def _has_settled(self) -> bool:
-        """Whether p has stood still while the period grew. If p swings, its limit lies within the swing."""
-        period, p = self._trail[-1]
-        recent = []
-        for earlier, then in reversed(self._trail):
-            if earlier > period:
-                return False
-            recent.append(then)
-            if STRETCH * earlier < period:
-                changes = np.diff(recent)
-                allowed = SETTLED * (SWINGING if changes.min() < 0 < changes.max() else 1)
-                allowed = max(allowed, 10 * self._equation.residual_precision)
-                return bool(np.ptp(recent) < allowed * max(abs(p), self._parameter.size / 100))
-        return False
+        """Whether p has stood still while the period grew, or passes the limit of a swing that has died down."""
+        periods, parameters = np.array(self._trail).T
+        first = max(np.flatnonzero(np.diff(periods) < 0) + 1, default=0)
+        periods, parameters, p = periods[first:], parameters[first:], parameters[-1]
+        allowed = max(SETTLED, 10 * self._equation.residual_precision) * max(abs(p), self._parameter.size / 100)
+        if not (earlier := np.count_nonzero(STRETCH * periods < periods[-1])):
+            return False
+        if np.ptp(parameters[earlier - 1 :]) < allowed:
+            return True
+        changes = np.diff(parameters)
+        if len(turns := parameters[1:-1][changes[:-1] * changes[1:] < 0]) < 3:
+            return False
+        before, after = np.diff(turns[-3:])
+        limit = turns[-1] - after**2 / (after - before)  # Aitken's
+        return bool(abs(after) < min(SWINGING * allowed, abs(before)) and abs(p - limit) < 2 * allowed)
 
 
 def lingers(mesh: Mesh, values: Array) -> bool:

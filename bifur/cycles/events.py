@@ -75,7 +75,7 @@ def _test(spectrum: Spectrum, which: int) -> float:
 def repeats(mesh: Mesh, values: Array, turns: int, tolerance: float) -> bool:
     """Whether an orbit, which is scaled, goes round a shorter one so many times."""
     spread = np.ptp(values.reshape(-1, values.shape[-1]), axis=0).max()
-    return bool(abs(mesh.evaluate(values, mesh.times + 1 / turns) - values).max() < tolerance * spread)
+    return bool(abs(mesh.evaluate(values, mesh.times + 1 / turns) - values).max() < tolerance * max(spread, 1e-2))
 
 
 def null_response(corrector: Corrector, point: Point, direction: Array) -> Array:

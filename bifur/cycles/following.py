@@ -113,6 +113,8 @@ class Orbits:
         values, p = x[:-2].reshape(len(mesh), DEGREE, -1), float(x[-1])
         if units is None:
             units = least_units(np.ptp(values.reshape(-1, self.field.size), axis=0), self.equation.units)
+        if self._forced and (units < 1e-4 * self.equation.units).all():
+            units = self.equation.units  # a steady state is a cycle of a parametric forcing
         turns = max(round(x[-2] / period), 1) if (period := self.forcing_period(p)) else 0
         problem = Collocation(
             self.field,

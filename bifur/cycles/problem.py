@@ -121,7 +121,7 @@ class Collocation(Problem):
         """`orbit` is near the start. `units` are the least of the unknowns, which grow with the orbit."""
         self.field, self.mesh, self.size = vector_field, orbit[0], vector_field.size
         self._parameter, self._least_units, self._forced_period = parameter, units, forced_period
-        self._accuracy, self._most = accuracy, most_intervals
+        self._accuracy, self._most, self._first_mean = accuracy, most_intervals, orbit[0].mean(orbit[1])
         equation = vector_field.equation
         self.parameter_name, self.residual_precision = equation.parameter_name, equation.residual_precision
         self._walk = _Walk(units, self._parameter_unit(parameter.value), orbit)
@@ -297,7 +297,7 @@ class Collocation(Problem):
     def step_accepted(self, point: Point) -> bool:
         here, walk = self.on_discretisation(point.discretisation), self._walk
         values = here.values(point.u)
-        ranges = np.ptp(values.reshape(-1, self.size), axis=0)
+        ranges = np.maximum(np.ptp(values, axis=(0, 1)), 3 * abs(here.mesh.mean(values) - self._first_mean))
         walk.units = np.maximum(self._least_units, np.maximum(ranges, 0.8 * walk.units))
         walk.parameter_unit, walk.scales = self._parameter_unit(point.parameter), {}
         if self._forced_period:
@@ -359,8 +359,10 @@ class Collocation(Problem):
         if jacobian.found.needs is not None:
             return jacobian.found.needs
         flat = values.reshape(-1, self.size)
-        floor = np.maximum(1e-3 * self.units * (np.ptp(flat, axis=0) / self.units).max(), 1e-5 * abs(flat).max(axis=0))
-        errors = self.mesh.errors(values, np.maximum(np.ptp(flat, axis=0), floor + 1e-300))
+        # An unknown that stays nearly constant is judged against the motion that it could have.
+        ranges, sizes = np.ptp(flat, axis=0), abs(flat).max(axis=0) + 1e-300
+        possible = np.maximum(self.units * max((ranges / self.units).max(), 1e-4), sizes * (ranges / sizes).max())
+        errors = self.mesh.errors(values, np.maximum(ranges, np.maximum(1e-2 * possible, 1e-5 * sizes)))
         needs = (errors / self._accuracy) ** (1 / (DEGREE + 1))
         if (spans := self._spans(jacobian, float(point.u[-1]))) is not None:
             needs = _for_the_flow(needs, spans)

@@ -46,11 +46,13 @@ def nonlinear_size(field: Field, hopf: HopfPoint) -> float:
         np.maximum(abs(linear).max(axis=0), hopf.frequency * units * (field.equation.mass is None)), 1e-3 * own
     )
     natural = size = 1 / float((abs(hopf.vector) / field.equation.units).max())
+    # An unknown that only the nonlinear terms drive has nothing to be measured against.
+    moving = abs(hopf.vector) > 1e-6 * field.equation.units / natural
     size /= 3**9
     while size < 30 * natural:
         with np.errstate(all="ignore"):
             excess = abs(field(u + size * wave, p, times) / size - linear).max(axis=0)
-        if not (excess <= NONLINEAR * rates).all() and size > natural / 3**9:
+        if not (excess <= NONLINEAR * rates)[moving].all() and size > natural / 3**9:
             return size
         size *= 3
     return natural

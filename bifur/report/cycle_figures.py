@@ -101,7 +101,8 @@ def plot_portrait(
             look |= {"color": colours.to_rgba(np.array([cycle.parameter]))[0], "linewidth": 1.0}
         if not np.ptp(cycle.values, axis=(0, 1)).any():
             look |= {"marker": "o", "markersize": 3, "linestyle": ""}
-        ax.plot(states[:, i], states[:, j], **look | style)
+        look |= style
+        ax.plot(states[:, i], states[:, j], **look)
     if colours:
         ax.figure.colorbar(colours, ax=ax, label=literal(chosen[0].parameter_name))
     ax.set(xlabel=across, ylabel=up)
@@ -188,8 +189,9 @@ def plot_multipliers(cycle: Cycle, ax: "Axes | None" = None, **style: object) ->
     ax.plot(circle.real, circle.imag, color="0.6", linewidth=0.8)
     look: dict[str, Any] = {"marker": "o", "linestyle": "", "markersize": 5} | style
     colour = ax.plot(shown[~far].real, shown[~far].imag, **look)[0].get_color()
+    look |= {"color": colour, "markerfacecolor": "w", "label": None}
     for value, place in zip(values[far], shown[far], strict=True):
-        ax.plot(place.real, place.imag, **look | {"color": colour, "markerfacecolor": "w", "label": None})
+        ax.plot(place.real, place.imag, **look)
         side = "right" if place.real > 0 else "left"
         ax.annotate(f"|μ| = {abs(value):.3g}", (place.real, place.imag), (0, 7), textcoords="offset points", ha=side)
     ax.set(xlabel="Re μ", ylabel="Im μ")

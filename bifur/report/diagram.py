@@ -136,13 +136,15 @@ def plot(result: Branch | BranchGraph, ax: "Axes | None" = None, measure: Measur
     if not isinstance(result, Branch | BranchGraph):
         raise InputError(f"plot draws a branch or a graph, not {type(result).__name__}")
     branches = [result] if isinstance(result, Branch) else result.branches
-    if isinstance(measure, str):  # such as the period, which steady states have not
-        branches = [branch for branch in branches if measure in branch.measures] or branches
+    lacking = [branch for branch in branches if isinstance(measure, str) and measure not in branch.measures]
     if measure is None and any(isinstance(branch, CycleBranch) for branch in branches):
         measure = _default(branches[0])
     ax = axes_or_current(ax)
     marks: dict[tuple[str, str], list[tuple[float, float]]] = {}
     for branch in branches:
+        if branch in lacking and len(lacking) < len(branches):  # as steady states lack a period
+            ax.plot([], [])[0].remove()  # each branch keeps its colour from one picture to the next
+            continue
         chosen, p = _default(branch) if measure is None else measure, branch.parameters
         if isinstance(branch, CycleBranch):
             curves, label = _extremes(branch, chosen)

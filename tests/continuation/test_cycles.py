@@ -182,7 +182,7 @@ def test_a_cascade_of_doublings():
 
 
 def test_a_branch_point_leads_to_a_torus_and_a_doubling():
-    hopf = bifur.follow(CIRCUIT, [0, 0, 0], "nu", (-0.9, -0.4)).events[-1]
+    hopf = next(e for e in bifur.follow(CIRCUIT, [0, 0, 0], "nu", (-0.9, -0.4)).events if e.kind == "hopf")
     symmetric = bifur.follow_cycles(CIRCUIT, hopf, (-0.62, -0.4))
     point = ("branch_point", -0.587028974365, 8.68966962103)
     check(symmetric, [("fold", -0.584334771866, 8.42647291994), point])
@@ -193,7 +193,7 @@ def test_a_branch_point_leads_to_a_torus_and_a_doubling():
 
 
 def test_folds_and_branch_points_pair_up_towards_a_saddle_focus():
-    hopf = bifur.follow(CIRCUIT, [0, 0, 0], "nu", (-0.9, -0.4)).events[-1]
+    hopf = next(e for e in bifur.follow(CIRCUIT, [0, 0, 0], "nu", (-0.9, -0.4)).events if e.kind == "hopf")
     cycles = bifur.follow_cycles(CIRCUIT, hopf, (-0.9, -0.4))
     folds, points = ([e.parameter for e in cycles.events if e.kind == kind] for kind in ("fold", "branch_point"))
     assert cycles.stop_reasons == ("hopf", "homoclinic") and 2 * len(folds) == 2 * len(points) == len(cycles.events)
@@ -237,7 +237,7 @@ def test_hodgkin_huxley(units):
 def test_a_canard_explosion_has_no_event():
     system = bifur.System({"x": "(y - x^3/3 + x)/0.01", "y": "a - x"}, {"a": 1.1})
     cycles = from_hopf(system, [1.1, -0.66], (0.5, 1.1))
-    exploding = (cycles.measures["min x"] < 0) & (cycles.measures["max x"] < 1.99)
+    exploding = (cycles.measures["min x"] < 0) & (cycles.measures["min x"] > -1.85)
     assert cycles.parameters[exploding] == pytest.approx(0.99874045125, abs=1e-9) and exploding.sum() > 5
     assert cycles.events == [] and cycles.stable.all() and cycles.complete
     assert cycles.measures["period"][-1] == pytest.approx(2.10919966577, rel=1e-8)
