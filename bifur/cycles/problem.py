@@ -32,6 +32,7 @@ SPAN = 4.0
 MOST_FOR_DECAY = 1000  # intervals, up to which fast decay is resolved for the sake of the tiny multipliers
 MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
 SWING = 1.2  # radians in a step
+KINKED = 3e-5
 DRIFTED = 0.3
 
 
@@ -98,10 +99,10 @@ def _for_the_flow(needs: Array, spans: ComplexArray) -> Array:
     """
     needs = np.maximum(needs, (abs(spans) * np.clip(1 + spans.real, 0, 1)).max(axis=1))
     decays = -np.sort(spans.real, axis=1)
-    unresolved = (decays > needs[:, None]).any(axis=0)
-    damping = np.minimum(decays[:, unresolved].clip(min=0.0), needs[:, None]).sum(axis=0)
-    growth = spans.real.max(axis=1).clip(min=0.0).sum()
-    return needs if (damping > 1.5 * growth + 1).all() else np.maximum(needs, abs(spans).max(axis=1))
+    decays, wanted = decays.clip(min=0.0), 1.5 * spans.real.max(axis=1).clip(min=0.0).sum() + 1
+    weak = np.minimum(decays, needs[:, None]).sum(axis=0) < wanted
+    shares = np.minimum(2 * wanted / (decays.sum(axis=0) + 1e-300), 1.0)
+    return np.maximum(needs, (decays * shares * weak).max(axis=1))
 
 
 class Collocation(Problem):
@@ -238,10 +239,14 @@ class Collocation(Problem):
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
         """Those that were `found` on this mesh, unless the tiny ones need a finer one and that is not too dear."""
-        spans = self._spans(self.jacobian(point.u, point.parameter), float(point.u[-1]))
-        if spans is None or (pieces := np.ceil(abs(spans).max(axis=1) * 1.6 + 1e-9)).max() < 2:
+        jacobian, period = self.jacobian(point.u, point.parameter), float(point.u[-1])
+        if (spans := self._spans(jacobian, period)) is None:
             return found.multipliers
-        if pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY:
+        # The spans are those at the middle of each interval. The size of f_u shows how much more its ends may have.
+        sizes = abs(np.diagonal(jacobian.slopes.by_state, axis1=1, axis2=2)).sum(axis=1).reshape(-1, DEGREE) + 1e-300
+        more = np.minimum(sizes.max(axis=1) / sizes[:, DEGREE // 2], 30.0) ** 1.5
+        pieces = np.ceil(1.3 * more * abs(spans).max(axis=1) + 1e-9)
+        if pieces.max() < 2 or pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY:
             return found.multipliers
         finer = copy.copy(self)
         finer.mesh, finer._walk = self.mesh.split(pieces.astype(int)), replace(self._walk, recent=[], phases={})
@@ -366,6 +371,13 @@ class Collocation(Problem):
         needs = (errors / self._accuracy) ** (1 / (DEGREE + 1))
         if (spans := self._spans(jacobian, float(point.u[-1]))) is not None:
             needs = _for_the_flow(needs, spans)
+        if self.field.equation.may_have_corners and not self._forced_period:
+            # A kink of f spoils the map of its interval long before it spoils the orbit.
+            velocities = self.mesh.velocities(values)[:, -1] / jacobian.units
+            carried = (jacobian.condensation.maps @ np.roll(velocities, 1, axis=0)[:, :, None])[:, :, 0]
+            speeds = np.linalg.norm(velocities, axis=1)
+            defects = np.linalg.norm(carried - velocities, axis=1) / np.maximum(speeds, 1e-2 * speeds.max())
+            needs = np.maximum(needs, np.minimum(defects / max(KINKED, 300 * self._accuracy), 4.0) ** 0.5)
         jacobian.found.needs = needs
         return needs
 

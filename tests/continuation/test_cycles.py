@@ -197,8 +197,13 @@ def test_folds_and_branch_points_pair_up_towards_a_saddle_focus():
     cycles = bifur.follow_cycles(CIRCUIT, hopf, (-0.9, -0.4))
     folds, points = ([e.parameter for e in cycles.events if e.kind == kind] for kind in ("fold", "branch_point"))
     assert cycles.stop_reasons == ("hopf", "homoclinic") and 2 * len(folds) == 2 * len(points) == len(cycles.events)
+    # Shilnikov's theorem gives the ratio of the swings from the eigenvalues of the saddle-focus.
+    end = cycles.cycle(-1)
+    field = CIRCUIT.function_of("nu")
+    saddle = min(end.states, key=lambda u: np.linalg.norm(field(u, end.parameter)))
+    focus = max(np.linalg.eigvals(field.slopes(saddle, end.parameter)[:, :3]), key=np.imag)
     swings = np.diff(folds)
-    assert swings[3:6] / swings[2:5] == pytest.approx(swings[3] / swings[2], rel=0.05) and swings[3] / swings[2] < 0
+    assert swings[-1] / swings[-2] == pytest.approx(-np.exp(-np.pi * abs(focus.real) / focus.imag), rel=0.02)
 
 
 def hodgkin_huxley(u, current):
@@ -292,6 +297,13 @@ def test_other_forms_of_an_equation(f, start, options):
         *np.shape(start),
     )
     assert abs(cycle.multipliers - np.exp(-np.pi)).min() < 1e-6
+
+
+def test_a_kink_on_the_orbit():
+    system = bifur.System({"x": "y", "y": "(a - abs(x))*y - x"}, {"a": -1})
+    cycles = from_hopf(system, [0, 0], (-1, 1))
+    assert cycles.complete and cycles.events == []
+    assert integrated(system, cycles.cycle(-1))[0] == pytest.approx(cycles.cycle(-1)(0), abs=1e-6)
 
 
 def test_a_system_with_a_sparse_jacobian():
