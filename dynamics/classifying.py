@@ -5,11 +5,13 @@ import itertools
 import numpy as np
 
 from dynamics.fields import Field
+from dynamics.lattices import primitive_cell
 from dynamics.peaks import Peaks, dominant_wavenumber, find_peaks
 from dynamics.phases import Phase
-from dynamics.transforms import Array
+from dynamics.space_groups import group_of
+from dynamics.transforms import Array, Spectrum
 
-__all__ = ["classify", "classify_by_angles"]
+__all__ = ["PACKING", "classify", "classify_by_angles"]
 
 FLAT = 1e-4  # a standard deviation below this is uniform
 QUIET = 0.15  # and so is white noise below this
@@ -20,6 +22,16 @@ EQUAL_LENGTHS = 0.85  # a box strains a lattice by up to about this much
 EQUAL_AMPLITUDES = 0.72
 ANGLES = 360
 IN_SPACE = {Phase.STRIPES: Phase.LAMELLAE, Phase.SPOTS: Phase.CYLINDERS}
+#: The number of the space group, and about how many spheres the primitive cell holds or has room for.
+BY_GROUP = {
+    Phase.FDDD: (70, 2),
+    Phase.HCP: (194, 2),
+    Phase.A15: (223, 8),
+    Phase.SIGMA: (136, 30),
+    Phase.C14: (194, 12),
+    Phase.C15: (227, 6),
+}
+PACKING = 7.0  # the leading |k| of any dense packing, times the cube root of the volume of one sphere's share
 CUBIC_SHELLS = {Phase.BCC: (1, 1, 0), Phase.FCC: (1, 1, 1), Phase.GYROID: (2, 1, 1)}
 
 
@@ -36,7 +48,8 @@ def classify(field: Field) -> Phase:
     Phase
         `mixed` is a lattice that is neither hexagonal nor square with equal leading modes. A field that no
         lattice explains, such as a labyrinth, or stripes beside spots, is `irregular`, and so is a lattice in
-        three dimensions other than bcc, fcc and the gyroid. `topology` describes those further.
+        three dimensions that has no name. `fddd`, `hcp`, `a15`, `sigma`, `c14` and `c15` are known by their space
+        groups, so only in a field that is periodic in its box. `topology` describes those further.
 
     Examples
     --------
@@ -54,8 +67,8 @@ def classify(field: Field) -> Phase:
         peaks = find_peaks(field, periodic)
         if not len(peaks.vectors):
             return Phase.UNIFORM if field.values.std() < QUIET else Phase.IRREGULAR
-        if field.dim == 3 and (cubic := _cubic_phase(peaks)):
-            return cubic
+        if field.dim == 3 and (solid := (periodic and _by_group(field)) or _cubic_phase(peaks)):
+            return solid
         share, basis = _best_lattice(peaks, min(field.dim, 2))
         if periodic and share <= 0.95 and (far_apart := _far_apart(peaks)) is not None:
             share, basis = 1.0, far_apart
@@ -63,6 +76,20 @@ def classify(field: Field) -> Phase:
             phase = Phase.STRIPES if len(basis) == 1 else _planar_phase(peaks, basis)
             return IN_SPACE.get(phase, phase) if field.dim == 3 else phase
     return Phase.IRREGULAR
+
+
+def _by_group(field: Field) -> Phase | None:
+    """By the space group, and the size of the primitive cell. A box may have strained it."""
+    cell = primitive_cell(field)
+    if cell.dim != 3:
+        return None
+    spheres = abs(np.linalg.det(cell.cell)) * (dominant_wavenumber(cell) / PACKING) ** 3
+    if not (1.2 < spheres < 60 and (found := group_of(cell, strain=0.05, mismatch=0.05))):
+        return None
+    fitting = (
+        phase for phase, (number, count) in BY_GROUP.items() if number == found[0].number and 0.5 < spheres / count < 2
+    )
+    return next(fitting, None)
 
 
 def _angles(vectors: Array) -> Array:
@@ -85,8 +112,17 @@ def _cubic_phase(peaks: Peaks) -> Phase | None:
         }
         waves = np.array([wave for wave in star if wave > (0, 0, 0)])
         if len(waves) == shell.sum() and abs(_angles(waves) - _angles(peaks.vectors[shell])).max() < 0.15:
-            return phase
+            return phase if phase != Phase.BCC or _has_centre(peaks.vectors[shell], peaks.coefficients[shell]) else None
     return None
+
+
+def _has_centre(vectors: Array, coefficients: Spectrum) -> bool:
+    """Whether the product of three waves that close a triangle is real. The single gyroid has bcc's waves, but not that."""
+    vectors, coefficients = np.vstack([vectors, -vectors]), np.append(coefficients, coefficients.conj())
+    trios = np.array(list(itertools.combinations(range(len(vectors)), 3)))
+    closed = np.linalg.norm(vectors[trios].sum(axis=1), axis=1) < 0.4 * np.linalg.norm(vectors[0])
+    products = coefficients[trios[closed]].prod(axis=1)
+    return bool(abs(products.real).sum() > abs(products.imag).sum())
 
 
 def _explained(peaks: Peaks, basis: Array) -> float:

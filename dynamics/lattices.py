@@ -10,7 +10,7 @@ from dynamics.fields import Field
 from dynamics.grids import dual_basis
 from dynamics.transforms import Array, Spectrum, fast_size, transform_for
 
-__all__ = ["Modes", "extruded", "primitive_cell", "reduced_basis"]
+__all__ = ["Modes", "extruded", "primitive_cell", "reduced_basis", "spanned_lattice"]
 
 Indices = NDArray[np.int64]
 
@@ -89,7 +89,7 @@ def reduced_basis(basis: Indices, reciprocal: Array) -> Indices:
     return np.array(rows)
 
 
-def _spanned_lattice(generators: Indices) -> Indices:
+def spanned_lattice(generators: Indices) -> Indices:
     """A basis of all whole combinations of the rows, by Euclid's algorithm on each column."""
     rows, basis = generators.copy(), []
     for column in range(rows.shape[1]):
@@ -110,7 +110,7 @@ def primitive_cell(field: Field) -> Field:
     modes = Modes.of(field)
     size = abs(modes.coefficients)
     strong = modes.indices[size > SIGNIFICANT * size[0]][:MOST_GENERATORS]
-    cell = modes.on_lattice(reduced_basis(_spanned_lattice(strong), modes.reciprocal))
+    cell = modes.on_lattice(reduced_basis(spanned_lattice(strong), modes.reciprocal))
     if cell.power < KEPT_POWER * modes.power:
         cell = modes.on_lattice(reduced_basis(np.eye(field.dim, dtype=np.int64), modes.reciprocal))
     return cell.field()

@@ -12,7 +12,7 @@ from studies.report import REPORT_FILE, Report
 __all__ = ["configure", "run"]
 
 #: Each is a module with `configure(parser)`, `settings(options)`, `FILES` and `study(settings, report)`.
-STUDIES = ("crossings", "asymptotics", "phase-diagram", "sweep", "paper")
+STUDIES = ("crossings", "asymptotics", "phase-diagram", "sweep", "search", "paper")
 
 
 def _module(name: str) -> ModuleType:

@@ -1,14 +1,20 @@
-"""The runs of a sweep, each saved as it ends, so that a sweep that was killed can go on."""
+"""The runs of a sweep or a search, each saved as it ends, so that one that was killed can go on."""
 
+import argparse
 import json
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from bifur.commands import check_same_settings
+from bifur.commands import check_same_settings, whole
 from dynamics import InputError, atomic_path
-from studies.report import REPORT_FILE
+from studies.report import REPORT_FILE, Report, Row
+from studies.workers import run_tasks
 
-__all__ = ["Journal"]
+if TYPE_CHECKING:
+    from distributed import Client
+
+__all__ = ["Journal", "add_journal_options", "run_saved"]
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.json"
@@ -61,3 +67,31 @@ def _check(path: Path, settings: dict[str, Any]) -> None:
     if newer:
         raise InputError(f"{path} is from a newer version of bifur; upgrade bifur")
     check_same_settings(before, settings, path.parent)
+
+
+def add_journal_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options of a study whose runs are saved."""
+    parser.add_argument("--seed", type=whole, default=0, metavar="S", help="default: 0")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on local processes")
+    parser.add_argument("--resume", action="store_true", help="go on with the runs in --out, which is also the default")
+
+
+def run_saved(
+    stage: str,
+    function: Callable[[Any], Row],
+    tasks: Sequence[tuple[float, ...]],
+    journal: Journal,
+    report: Report,
+    client: "Client | None",
+) -> dict[tuple[float, ...], Row]:
+    """The result of each task, which starts with its number, its γ and its m. One that fails has only an `error`."""
+    results = {task: saved for task in tasks if (saved := journal.read(task))}
+    report.status(stage, f"{len(results)} of {len(tasks)}")
+    for task, result, error in run_tasks(function, [t for t in tasks if t not in results], report.workers, client):
+        results[task] = {"error": error} if error else result
+        if error:
+            report.fail(f"run {task[0]} at gamma = {task[1]:.4f}, m = {task[2]:.4f}: {error}")
+        else:
+            journal.write(task, result)
+        report.status(stage, f"{len(results)} of {len(tasks)}")
+    return results

@@ -11,9 +11,9 @@ from dynamics import InputError, OhtaKawasaki
 from dynamics.anneal import anneal
 from studies.boundaries import BOUNDARY_COLUMNS, Curves, boundary_rows, draw_phases, splines
 from studies.common import Array, checked_gamma
-from studies.journal import Journal
+from studies.journal import Journal, add_journal_options, run_saved
 from studies.report import Report, Row
-from studies.workers import connect, run_tasks
+from studies.workers import connect
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -37,11 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--edge-points", type=whole, metavar="N", help="points added near edges (default: a fifth as many)"
     )
     parser.add_argument("--gamma-max", type=finite, default=25.0, metavar="G", help="default: 25")
-    parser.add_argument("--seed", type=whole, default=0, metavar="S", help="default: 0")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on local processes")
-    parser.add_argument(
-        "--resume", action="store_true", help="go on with the sweep in --out, which is also the default"
-    )
+    add_journal_options(parser)
 
 
 def settings(options: argparse.Namespace) -> dict[str, Any]:
@@ -82,15 +78,7 @@ def _run_all(
 ) -> list[Row]:
     base = report.settings["seed"] * 2 * MAX_RUNS
     tasks = [(n, gamma, m, base + n) for n, (gamma, m) in enumerate(places.tolist(), first)]
-    results = {task: saved for task in tasks if (saved := journal.read(task))}
-    report.status(stage, f"{len(results)} of {len(tasks)}")
-    for task, result, error in run_tasks(run_point, [t for t in tasks if t not in results], report.workers, client):
-        results[task] = {"error": error} if error else result
-        if error:
-            report.fail(f"run {task[0]} at gamma = {task[1]:.4f}, m = {task[2]:.4f}: {error}")
-        else:
-            journal.write(task, result)
-        report.status(stage, f"{len(results)} of {len(tasks)}")
+    results = run_saved(stage, run_point, tasks, journal, report, client)
     return [dict(zip(COLUMNS, task, strict=False)) | results[task] for task in tasks]
 
 

@@ -13,7 +13,7 @@ from bifur.diagrams.cross_checks import annealed_seeds
 from bifur.diagrams.files import load
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.tracking import track_patterns
-from bifur.patterns.catalog import PATTERNS, USUAL, Pattern, find_pattern
+from bifur.patterns.catalog import NAMES, USUAL, Pattern, find_pattern
 from bifur.report.files import STORE_FILE, VIEW_FILES, views_prepared
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
 from dynamics import Field, InputError, Phase
@@ -35,7 +35,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="take the seeds from amplitude theory (default) or from annealed runs, or add a field of your own",
     )
     parser.add_argument(
-        "--phases", nargs="+", metavar="PHASE", help=f"of {', '.join(PATTERNS)} (default: all but squares)"
+        "--phases",
+        nargs="+",
+        metavar="PHASE",
+        help=f"of {', '.join(NAMES)} (default: all but squares and the last four)",
     )
     parser.add_argument(
         "--stability", action="store_true", help="find where each phase is stable, and the mixed branch"
@@ -115,9 +118,7 @@ def _own_fields(options: argparse.Namespace) -> list[Field]:
 def _patterns(options: argparse.Namespace) -> list[Pattern]:
     if options.phases and options.start == "anneal":
         raise InputError("--start anneal tracks whatever the runs find, so it takes no --phases")
-    names = dict.fromkeys(
-        name for word in options.phases or [p.name for p in USUAL[options.dim]] for name in word.split(",")
-    )
+    names = dict.fromkeys(name for word in options.phases or USUAL[options.dim] for name in word.split(","))
     return (
         []
         if options.start == "anneal"

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.ends import StopReason
@@ -12,7 +13,7 @@ from bifur.diagrams.coexistence import common_tangent
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.crossings import find_crossings
 from bifur.diagrams.isolated_limits import falls_apart, isolated_limit
-from bifur.diagrams.records import Crossing, PhaseRange
+from bifur.diagrams.records import Crossing, PhaseRange, Stretch
 from bifur.patterns.amplitude_theory import predicted_crossing
 from dynamics import ConvergenceError
 
@@ -26,7 +27,11 @@ def compare(diagram: DiagramContents, new: Sequence[Branch]) -> None:
     for first, second in itertools.combinations(arms, 2):
         if first.branch in new or second.branch in new:
             try:
-                crossings += _crossings_of(first, second)
+                found, unclear = find_crossings(first, second)
+                alone = second.pattern is None and not found and falls_apart(first)
+                crossings += [isolated_limit(first, second)] if alone else found
+                if unclear:
+                    cast(list[Stretch], diagram.settings.setdefault("unresolved", [])).extend(unclear)
             except ConvergenceError as error:
                 diagram.failures.append(f"{first.name}/{second.name}: {error}")
     crossings.sort(key=lambda crossing: crossing.m)
@@ -39,21 +44,16 @@ def compare(diagram: DiagramContents, new: Sequence[Branch]) -> None:
                 f"{a.phase} ends at m = {a.upper:.6g} while still the lowest, so the next boundary is not known"
             )
     boundaries = {(a.phase, b.phase, a.upper) for a, b in itertools.pairwise(diagram.ranges)}
-    ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries) for c in crossings]
+    ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries, among=tuple(by_name)) for c in crossings]
     diagram.crossings[:] = [_completed(crossing, arms) for crossing in ranked]
     _join_to_uniform(diagram)
 
 
-def _crossings_of(first: Arm, second: Arm) -> list[Crossing]:
-    found = find_crossings(first, second)
-    if second.pattern is None and not found and falls_apart(first):
-        return [isolated_limit(first, second)]
-    return found
-
-
 def _prediction(first: Arm, second: Arm) -> float | None:
-    """The amplitude theory needs a whole first shell, which only a symmetry gives."""
-    if first.pattern is None or not all(arm.pattern.operations for arm in (first, second) if arm.pattern):
+    """The amplitude theory needs a whole first shell, which only a symmetry gives, and no second one beside it."""
+    if first.pattern is None or not all(
+        arm.pattern.operations and not arm.pattern.group for arm in (first, second) if arm.pattern
+    ):
         return None
     beta = predicted_crossing(first.pattern, second.pattern)
     return None if beta is None else beta * first.model.critical_mean

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import cast
 
-from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange
+from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Stretch
 from bifur.graph.branch_graph import BranchGraph
 from bifur.patterns.phase_branch import PhaseBranch
 from dynamics import Model
@@ -49,6 +49,17 @@ class DiagramContents(BranchGraph):
     def uniform(self) -> PhaseBranch:
         """The branch of the uniform state."""
         return next(branch for branch in self.phases if branch.pattern is None)
+
+    @property
+    def compared_phases(self) -> list[str]:
+        """The names of the phases among which a ground state is the lowest."""
+        return [str(branch.name) for branch in self.phases if branch.compared]
+
+    @property
+    def unresolved(self) -> list[Stretch]:
+        """Where two `phases` differ by less than their errors, from m = `lower` to `upper`."""
+        stored = cast(list[Stretch], self.settings.get("unresolved", []))
+        return [Stretch((first, second), lower, upper) for (first, second), lower, upper in stored]
 
     def branch(self, name: str) -> PhaseBranch:
         """The branch of the phase of that name."""

@@ -1,9 +1,13 @@
 """Where the energies of two patterns cross, by Newton's method in m."""
 
+import itertools
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.diagrams.arms import Arm
-from bifur.diagrams.records import Crossing
+from bifur.diagrams.records import Crossing, Stretch
 from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array
 from bifur.patterns.problem import PRECISE
@@ -14,32 +18,94 @@ __all__ = ["find_crossings"]
 MAX_ITERATIONS = 30
 TOUCHING = 3e-3  # a difference of slopes, relative to the greatest
 ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
+CLOSE = 1e-3  # of the energy
+CLOSE_POINTS = 3  # so many in a row whose order the splines cannot tell are solved for
 
 
-def find_crossings(first: Arm, second: Arm) -> list[Crossing]:
-    """Every crossing of two arms. The points at which they cross are added to both branches."""
+class _Sample(NamedTuple):
+    """The difference of two energies at m, and whether its sign is sure."""
+
+    m: float
+    gap: float
+    clear: bool
+    solved: bool = False
+    slope: float = 0.0
+
+
+def find_crossings(first: Arm, second: Arm) -> tuple[list[Crossing], list[Stretch]]:
+    """Every crossing of two arms, and where their order is not resolved. Crossings are added to both branches."""
     lower, upper = max(first.lower, second.lower), min(first.upper, second.upper)
     if not lower < upper:
-        return []
+        return [], []
     means = np.union1d(first.means, second.means)
     means = means[(lower <= means) & (means <= upper)]
-    gap = first.estimate(means) - second.estimate(means)
+    gap, doubt = (
+        first.estimate(means) - second.estimate(means),
+        first.estimate.doubt(means) + second.estimate.doubt(means),
+    )
     # Where branches meet, energies and slopes agree, and the sign of the gap is only that of their truncation.
     slope = abs(first.estimate.slope(means) - second.estimate.slope(means))
-    apart = abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2, ROUNDING) * abs(gap).max()
-    means, gap = means[apart], gap[apart]
-    clear = abs(gap) > first.estimate.doubt(means) + second.estimate.doubt(means) + TOUCHING * abs(gap).max()
-    crossings = []
+    kept = abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2, ROUNDING) * abs(gap).max()
+    clear = abs(gap) > doubt + TOUCHING * abs(gap).max()
+    samples = {m: _Sample(m, *rest) for m, *rest in zip(means[kept].tolist(), gap[kept], clear[kept], strict=True)}
+    unresolved = []
+    for run in _close_runs(first, second, means, abs(gap) < np.maximum(10 * doubt, CLOSE * abs(first.estimate(means)))):
+        samples = {m: sample for m, sample in samples.items() if m not in means[run]}
+        for is_known, group in itertools.groupby(_solved_run(first, second, means[run]), key=lambda s: s.clear):
+            own = list(group)
+            if is_known:
+                samples |= {sample.m: sample for sample in own}
+            elif len(own) > 1:
+                unresolved.append(Stretch((first.name, second.name), own[0].m, own[-1].m))
+    means, gap, clear, solved, _ = np.array(sorted(samples.values())).reshape(-1, len(_Sample._fields)).T
+    crossings: list[Crossing] = []
     for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
         # Far-apart patterns differ by less than the splines' error, so such a change of sign is confirmed by solving.
         around = [max(i - 1, 0), min(i + 2, len(means) - 1)]
         is_clear = any(clear[pair].all() and gap[pair].prod() < 0 for pair in ([i, i + 1], around))
         if not (is_clear or any(_crosses(first, second, means[pair]) for pair in ([i, i + 1], around))):
             continue
-        start = find_root(lambda m: float(first.estimate(m) - second.estimate(m)), means[i], means[i + 1], 1e-12)
-        before, after = (first, second) if gap[i] < 0 else (second, first)
-        crossings.append(_solve(before, after, float(start), (lower, upper)))
-    return crossings
+        if solved[i : i + 2].any():
+            start = means[i] + (means[i + 1] - means[i]) * gap[i] / (gap[i] - gap[i + 1])
+            limits = (float(means[i]), float(means[i + 1])) if solved[i : i + 2].all() else (lower, upper)
+        else:
+            start = find_root(lambda m: float(first.estimate(m) - second.estimate(m)), means[i], means[i + 1], 1e-12)
+            limits = lower, upper
+        found = _solve(*((first, second) if gap[i] < 0 else (second, first)), float(start), limits)
+        if all(abs(found.m - known.m) > found.error + known.error for known in crossings):
+            crossings.append(found)
+    return crossings, unresolved
+
+
+def _close_runs(first: Arm, second: Arm, means: Array, close: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+    """The indices of stretches in which two patterns stay close, as two packings of the same spheres do."""
+    if not (first.pattern and second.pattern and first.pattern.dim == second.pattern.dim):
+        return []
+    close = close & (means > means[0]) & (means < means[-1])  # an end may be a fold, or the uniform state
+    runs = np.split(np.arange(len(close)), np.flatnonzero(np.diff(close)) + 1)
+    return [run for run in runs if close[run[0]] and len(run) >= CLOSE_POINTS]
+
+
+def _solved_run(first: Arm, second: Arm, means: Array) -> list[_Sample]:
+    """At every other m, and wherever the gap comes nearest to zero between two, since it could cross twice there."""
+    samples = [_solved(first, second, m) for m in np.unique([*means[::2], means[-1]]).tolist()]
+    for a, b in list(itertools.pairwise(samples)):
+        if a.gap * b.gap > 0 and a.gap * a.slope < 0 < b.gap * b.slope:
+            samples.append(_solved(first, second, a.m + (b.m - a.m) * a.slope / (a.slope - b.slope)))
+    return sorted(samples)
+
+
+def _solved(first: Arm, second: Arm, m: float) -> _Sample:
+    """More modes are only added if the sign could depend on them."""
+    points = [arm.solve(m) for arm in (first, second)]
+    coarse, slopes = (np.array([point.measures[name] for point in points]) for name in ("excess", "excess_slope"))
+    size = sum(point.measures["amplitude"] ** 2 for point in points)
+    fine, error = coarse, 0.0
+    if abs(coarse[0] - coarse[1]) <= first.branch.problem().cell.tail_tolerance ** 2 * size:
+        fine = np.array([arm.refined_excess(point) for arm, point in zip((first, second), points, strict=True)])
+        error = abs(fine - coarse).sum() + ROUNDING * size
+    gap = float(fine[0] - fine[1])
+    return _Sample(m, gap, bool(abs(gap) > error), True, float(slopes[0] - slopes[1]))
 
 
 def _crosses(first: Arm, second: Arm, means: Array) -> bool:
@@ -61,12 +127,16 @@ def _solve(before: Arm, after: Arm, m: float, limits: tuple[float, float]) -> Cr
         m = min(max(m + step, (m + 9 * limits[0]) / 10), (m + 9 * limits[1]) / 10)
     else:
         raise ConvergenceError(f"the crossing of {before.name} and {after.name} near m = {m:.6g} did not converge")
-    excess = before.refined_excess(a)
-    shift = (after.refined_excess(b) - excess) / slope
+    excess, other = before.refined_excess(a), after.refined_excess(b)
+    shift = (other - excess) / slope
+    # The two changes could cancel by chance, so each counts in full.
+    changes = abs(excess - a.measures["excess"]) + abs(other - b.measures["excess"])
+    if slope < 0:
+        before, after, a, b, excess = after, before, b, a, other
     return Crossing(
         phases=(before.name, after.name),
         m=m + shift,
         energy=before.model.uniform_energy(m + shift) + excess + shift * a.measures["excess_slope"],
-        error=abs(shift - step) + tolerance + noise,
+        error=changes / abs(slope) + tolerance + noise,
         points=(before.record(a), after.record(b)),
     )

@@ -61,15 +61,16 @@ def load(path: PathLike, *, model: Model | None = None) -> BranchGraph:
     return graph
 
 
-def _crossing(record: Json) -> Crossing:
-    crossing = Crossing(**record)
+def _crossing(record: Json, compared: list[str]) -> Crossing:
+    crossing = replace(Crossing(**record), among=tuple(record.get("among", compared)))
     coexistence = record["coexistence"] and tuple(record["coexistence"])
     return replace(crossing, phases=tuple(record["phases"]), coexistence=coexistence)
 
 
 def _restored(stored: Stored) -> BranchGraph:
     graph = BranchGraph(**{part.name: getattr(stored.contents, part.name) for part in fields(GraphContents)})
-    graph.crossings = [_crossing(record) for record in stored.records["crossings"]]
+    compared = [branch.name for branch in graph.branches if branch.attributes.get("compared", True)]
+    graph.crossings = [_crossing(record, compared) for record in stored.records["crossings"]]
     graph.cross_checks = [
         replace(CrossCheck(**c), verdict=Verdict(c["verdict"])) for c in stored.records["cross_checks"]
     ]
@@ -121,9 +122,14 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
     write_table(
         crossings,
-        ["phases", *columns, "coexistence_1", "coexistence_2"],
+        ["phases", *columns, "coexistence_1", "coexistence_2", "among"],
         (
-            ["/".join(c.phases), *(getattr(c, name) for name in columns), *(c.coexistence or (None, None))]
+            [
+                "/".join(c.phases),
+                *(getattr(c, name) for name in columns),
+                *(c.coexistence or (None, None)),
+                " ".join(c.among),
+            ]
             for c in graph.crossings
             if isinstance(c, Crossing)
         ),

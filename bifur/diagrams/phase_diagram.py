@@ -81,7 +81,8 @@ class PhaseDiagram(DiagramContents):
 
     def _repr_html_(self) -> str:
         rows = [("/".join(c.phases), f"{c.m:.10f}", f"{c.error:.1e}", c.ground_state) for c in self.crossings]
-        crossings = html_table("Crossings", ("phases", "m", "error", "ground state"), rows) if rows else ""
+        title = f"Crossings; a ground state is the lowest among {', '.join(self.compared_phases)}"
+        crossings = html_table(title, ("phases", "m", "error", "ground state"), rows) if rows else ""
         return super()._repr_html_() + crossings
 
     def lowest_phase(self, m: float) -> str:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from bifur.continuation.points import Point
 from bifur.graph.contents import NodeData
 
-__all__ = ["CrossCheck", "Crossing", "PhaseRange", "Verdict"]
+__all__ = ["CrossCheck", "Crossing", "PhaseRange", "Stretch", "Verdict"]
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Crossing:
     error : float
         An estimate of the error in m.
     ground_state : bool
-        Whether no tracked branch lies lower.
+        Whether none of the phases `among` lies lower.
     limit : bool
         Whether it is only approached, as the period of the first phase diverges.
     prediction : float or None
@@ -30,6 +31,8 @@ class Crossing:
         The two means of the common tangent, in a model whose phases can coexist.
     points : tuple of Point
         Those of the branches at the crossing. A limit has only that of the uniform state.
+    among : tuple of str
+        The phases that were compared.
 
     Examples
     --------
@@ -49,6 +52,7 @@ class Crossing:
     prediction: float | None = None
     coexistence: tuple[float, float] | None = None
     points: tuple[Point, ...] = field(default=(), repr=False, compare=False)
+    among: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def limit_of(self) -> str | None:
@@ -58,7 +62,13 @@ class Crossing:
     def node_data(self) -> NodeData:
         """The attributes of its node in the network."""
         own: NodeData = {name: getattr(self, name) for name in ("energy", "error", "ground_state", "limit")}
-        return {"kind": "crossing", "parameter": self.m, "phases": "/".join(self.phases), **own}
+        return {
+            "kind": "crossing",
+            "parameter": self.m,
+            "phases": "/".join(self.phases),
+            "among": " ".join(self.among),
+            **own,
+        }
 
 
 @dataclass(frozen=True)
@@ -139,3 +149,11 @@ class CrossCheck:
         """The attributes of its node in the network."""
         words = {name: str(getattr(self, name)) for name in ("branch", "pattern", "verdict")}
         return {"kind": "cross_check", "annealed_energy": self.energy, **words}
+
+
+class Stretch(NamedTuple):
+    """A range of m in which two phases differ by less than the error of their energies."""
+
+    phases: tuple[str, str]
+    lower: float
+    upper: float

@@ -1,13 +1,10 @@
 """The main job: follow each pattern from m = 0, and compare them."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import asdict
 from functools import cache, partial
 from typing import cast
-
-import numpy as np
 
 from bifur.continuation.branches import FIRST
 from bifur.continuation.corrector import Corrector
@@ -20,21 +17,19 @@ from bifur.diagrams.records import PhaseRange
 from bifur.diagrams.tasks import Tasks, task_for
 from bifur.graph.branch_graph import BranchGraph
 from bifur.patterns.catalog import USUAL, Pattern, find_pattern
+from bifur.patterns.guesses import check_size, found_state, preferred_mean
 from bifur.patterns.phase_branch import PhaseBranch, describe_model, known_model
-from bifur.patterns.problem import SETTINGS
-from bifur.patterns.seeding import follow_pattern
+from bifur.patterns.problem import SETTINGS, PatternProblem
+from bifur.patterns.seeding import follow_state
 from bifur.patterns.uniform import uniform_branch
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.cells.energy import TAIL_TOLERANCE
 from dynamics.processes import side_by_side
-from dynamics.resolution import needed_wavenumber
 from dynamics.threads import one_blas_thread
 
 __all__ = ["track_patterns"]
 
-SEED_BETA = 0.5
 MAX_ONSET = 0.6
-GROWTH = 6  # harmonics at the end of a branch, over the least that resolves its start
 
 
 @one_blas_thread
@@ -56,7 +51,7 @@ def track_patterns(
     model : Model
         The energy. Its potential must be even.
     patterns : sequence of str or Pattern, optional
-        By default stripes and spots, or in three dimensions the five cubic and simple phases.
+        By default stripes and spots, or in three dimensions lamellae, fddd, gyroid, cylinders, bcc, hcp and fcc.
     fields : sequence of Field
         Further states to continue.
     stability : bool
@@ -130,13 +125,7 @@ def _check(model: Model, patterns: list[Pattern]) -> None:
     if len({Phase.UNIFORM, *(pattern.name for pattern in patterns)}) <= len(patterns):
         raise InputError("each pattern needs a name of its own")
     for pattern in patterns:
-        cutoff = GROWTH * needed_wavenumber(model) / model.critical_wavenumber
-        if pattern.dim == 3 and cutoff > pattern.space.max_cutoff:
-            side = math.ceil(4 * cutoff / np.linalg.norm(pattern.space.reciprocal, axis=1).min())
-            raise InputError(
-                f"{pattern.name} in {model} needs a grid of about {side}^3 points and {side**3 * 250 / 1e9:.3g} GB, "
-                "which is past the limit of 2^23 points"
-            )
+        check_size(model, pattern)
 
 
 def _empty_diagram(model: Model, stability: bool, dim: int) -> PhaseDiagram:
@@ -199,8 +188,10 @@ def _follow(
 ) -> tuple[PhaseBranch, MixedBranch | None]:
     """The branch of a pattern, and the mixed branch that leaves it, which need not wait for the other patterns."""
     model, stability, dim = known_model(diagram.model), diagram.has_stability, diagram.dim
-    m, events = SEED_BETA * model.critical_mean, [folds_of(pattern)]
-    branch = follow_pattern(model, pattern, m, BOUNDS, stability=stability, dim=dim, events=events, progress=progress)
+    cell = pattern.cell(model)
+    state, m = found_state(PatternProblem(cell, pattern), preferred_mean(pattern) * model.critical_mean)
+    problem = PatternProblem(cell, pattern, stability_dim=dim if stability else None)
+    branch = follow_state(problem, state, m, BOUNDS, events=[folds_of(pattern)], progress=progress)
     with suppress(ConvergenceError):  # it fails again in its own task
         return branch, trace_mixed_branch(branch, progress) if dim == 2 else None
     return branch, None

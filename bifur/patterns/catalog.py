@@ -1,11 +1,13 @@
 """Patterns as data: a lattice, symmetry operations and a first shell of modes."""
 
 from dataclasses import asdict, dataclass, fields, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from bifur.patterns.crystals import crystal
 from dynamics import InputError, Model, Phase
 from dynamics.cells import Cell, FourierSpace, Operation
 from dynamics.cells.energy import TAIL_TOLERANCE
@@ -13,7 +15,18 @@ from dynamics.cells.symmetry import Indices
 from dynamics.grids import dual_basis
 from dynamics.transforms import Spectrum
 
-__all__ = ["KNOWN", "PATTERNS", "SPOTS", "SQUARES", "STRIPES", "USUAL", "Pattern", "find_pattern"]
+__all__ = [
+    "CLASSICAL",
+    "KNOWN",
+    "NAMES",
+    "SPOTS",
+    "SQUARES",
+    "STRIPES",
+    "USUAL",
+    "Pattern",
+    "find_pattern",
+    "is_classical",
+]
 
 SPACE_TAIL = 1e-4  # in 3D each further digit would double the cost; energies are then good to about 1e-9
 
@@ -36,6 +49,10 @@ class Pattern:
         The Miller index of one of its leading modes, whose |k| is the pattern's wavenumber.
     pinned : sequence of Miller indices
         Modes that are held real, one for each direction in which the symmetry allows a shift.
+    sites : sequence of points
+        The centres of all spheres in the cell, in units of its edges. They give the first guess.
+    group : str
+        The symbol of its space group, if it is from one. It must then be found with no more symmetry than that.
 
     Raises
     ------
@@ -55,11 +72,13 @@ class Pattern:
     operations: tuple[Operation, ...]
     first_shell: tuple[int, ...]
     pinned: tuple[tuple[int, ...], ...] = ()
+    sites: tuple[tuple[float, ...], ...] = ()
+    group: str = ""
 
     def __post_init__(self) -> None:
         operations = tuple(Operation(_tuples(o.rotation), _tuples(o.shift)) for o in self.operations)
-        for name, value in (("lattice", self.lattice), ("first_shell", self.first_shell), ("pinned", self.pinned)):
-            object.__setattr__(self, name, _tuples(value))
+        for name in ("lattice", "first_shell", "pinned", "sites"):
+            object.__setattr__(self, name, _tuples(getattr(self, name)))
         object.__setattr__(self, "operations", operations)
         square = (self.dim, self.dim)
         if np.shape(self.lattice) != square or self.dim > 3 or np.linalg.matrix_rank(self.lattice) < self.dim:
@@ -68,6 +87,55 @@ class Pattern:
             raise InputError(f"the first shell of {self.name} must be {self.dim} whole numbers, not all 0")
         if any(np.shape(o.rotation) != square or len(o.shift) not in (0, self.dim) for o in operations):
             raise InputError(f"each operation of {self.name} must act on {self.dim} coordinates")
+
+    @classmethod
+    def from_space_group(
+        cls,
+        name: str,
+        group: str | int,
+        sites: ArrayLike | None = None,
+        *,
+        first_shell: ArrayLike | None = None,
+        edges: ArrayLike = (1, 1, 1),
+        angles: ArrayLike | None = None,
+    ) -> "Pattern":
+        """A pattern in three dimensions as crystallographic tables give it. It is solved in its primitive cell.
+
+        Parameters
+        ----------
+        name : str
+            The name of its phase.
+        group : str or int
+            The symbol or the number of its space group. Of two origins, that at a centre of symmetry is meant,
+            unless the symbol ends in ":1".
+        sites : array_like, optional
+            For a packing of spheres, one centre of each orbit, in units of the conventional edges.
+        first_shell : array_like, optional
+            For any other pattern, the Miller index of a leading mode. Modes of about that length join it.
+        edges, angles : array_like, optional
+            A guess for the conventional cell, at any scale, and in degrees. All that the group leaves free is solved
+            for. The angles are right ones by default, with 120 for a hexagonal lattice.
+
+        Returns
+        -------
+        Pattern
+
+        Raises
+        ------
+        InputError
+            If the group is unknown, the cell does not suit it, or sites overlap.
+
+        Examples
+        --------
+        >>> import bifur
+        >>> hcp = bifur.Pattern.from_space_group("hcp", "P6_3/mmc", [(1 / 3, 2 / 3, 1 / 4)], edges=(1, 1, 1.633))
+        >>> len(hcp.sites)
+        2
+        """
+        parts = crystal(group, sites, first_shell, edges, angles)
+        pattern = cls(name, **vars(parts))
+        pattern.first_function  # noqa: B018  # which refuses a shell that the group forbids
+        return pattern
 
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # and not what is cached
@@ -84,7 +152,7 @@ class Pattern:
     @cached_property
     def space(self) -> FourierSpace:
         """The functions with this lattice and symmetry."""
-        return _shared_space(replace(self, name=""))
+        return _shared_space(replace(self, name="", sites=(), group=""))
 
     @cached_property
     def first_function(self) -> int:
@@ -109,7 +177,15 @@ class Pattern:
     def from_json(cls, data: Json) -> "Pattern":
         """The reverse of `to_json`."""
         operations = tuple(Operation(**operation) for operation in data["operations"])
-        return cls(data["name"], data["lattice"], operations, data["first_shell"], data["pinned"])
+        return cls(
+            data["name"],
+            data["lattice"],
+            operations,
+            data["first_shell"],
+            data["pinned"],
+            data.get("sites", ()),
+            data.get("group", ""),
+        )
 
 
 @lru_cache(maxsize=32)
@@ -171,15 +247,47 @@ GYROID = _cubic(Phase.GYROID, _BODY_CENTRED, _IA3D, (2, 1, 1))
 BCC = _cubic(Phase.BCC, _BODY_CENTRED, _M3M, (1, 1, 0))
 FCC = _cubic(Phase.FCC, _FACE_CENTRED, _M3M, (1, 1, 1))
 
-#: The known patterns in each dimension of space, and those that are tracked unless others are chosen.
-KNOWN = {2: (STRIPES, SPOTS, SQUARES), 3: (LAMELLAE, GYROID, CYLINDERS, BCC, FCC)}
-USUAL = {2: (STRIPES, SPOTS), 3: KNOWN[3]}
-PATTERNS = {pattern.name: pattern for patterns in KNOWN.values() for pattern in patterns}
+_FIXED = {pattern.name: pattern for pattern in (STRIPES, SPOTS, SQUARES, LAMELLAE, GYROID, CYLINDERS, BCC, FCC)}
+CLASSICAL = tuple(_FIXED)
+_CLOSE_PACKED = (1, 1, 1.633)
+_SIGMA_SITES = [(0, 0, 0), (0.399, 0.399, 0), (0.464, 0.131, 0), (0.739, 0.066, 0), (0.183, 0.183, 0.252)]
+#: These are built when they are first asked for, since that needs spglib.
+_BY_GROUP: dict[str, dict[str, Any]] = {
+    # With edges in this ratio, the waves (111), (022) and (004) have one length.
+    Phase.FDDD: {"group": "Fddd", "first_shell": (1, 1, 1), "edges": (1, 2, 12**0.5)},
+    Phase.HCP: {"group": "P6_3/mmc", "sites": [(1 / 3, 2 / 3, 1 / 4)], "edges": _CLOSE_PACKED},
+    Phase.A15: {"group": "Pm-3n", "sites": [(0, 0, 0), (1 / 4, 0, 1 / 2)]},
+    Phase.SIGMA: {"group": "P4_2/mnm", "sites": _SIGMA_SITES, "edges": (1, 1, 0.527)},
+    Phase.C14: {
+        "group": "P6_3/mmc",
+        "sites": [(0, 0, 0), (1 / 3, 2 / 3, 1 / 16), (5 / 6, 2 / 3, 1 / 4)],
+        "edges": _CLOSE_PACKED,
+    },
+    Phase.C15: {"group": "Fd-3m", "sites": [(3 / 8, 3 / 8, 3 / 8), (0, 0, 0)]},
+}
+
+#: The names of the phases that are tracked unless others are chosen, and of all, in each dimension of space.
+USUAL: dict[int, tuple[str, ...]] = {
+    2: (Phase.STRIPES, Phase.SPOTS),
+    3: (Phase.LAMELLAE, Phase.FDDD, Phase.GYROID, Phase.CYLINDERS, Phase.BCC, Phase.HCP, Phase.FCC),
+}
+KNOWN = {2: (*USUAL[2], Phase.SQUARES), 3: (*USUAL[3], Phase.A15, Phase.SIGMA, Phase.C14, Phase.C15)}
+NAMES = (*KNOWN[2], *KNOWN[3])
+
+
+def is_classical(pattern: Pattern) -> bool:
+    """Whether it is one of the shipped patterns that a single shell of modes leads to, by whatever name."""
+    return any(replace(pattern, name=known.name) == known for known in _FIXED.values())
+
+
+@cache
+def _named(name: Phase) -> Pattern:
+    return _FIXED.get(name) or Pattern.from_space_group(name, **_BY_GROUP[name])
 
 
 def find_pattern(pattern: str | Pattern, dim: int | None = None) -> Pattern:
     """The pattern of that name, or the pattern itself. It must fit into `dim` dimensions, if that is given."""
-    known = {known.name: known for known in KNOWN[dim]} if dim else PATTERNS
+    known = KNOWN[dim] if dim else NAMES
     if isinstance(pattern, Pattern):
         if pattern.dim > (dim or 3):
             raise InputError(f"{pattern.name} needs {pattern.dim} dimensions, not {dim}")
@@ -187,4 +295,4 @@ def find_pattern(pattern: str | Pattern, dim: int | None = None) -> Pattern:
     if pattern not in known:
         place = f" in {dim} dimensions" if dim else ""
         raise InputError(f"unknown phase {pattern!r}; the known ones{place} are {', '.join(known)}")
-    return known[pattern]
+    return _named(Phase(pattern))

@@ -2,23 +2,26 @@
 
 import itertools
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.linalg.vectors import Array
-from bifur.patterns.catalog import KNOWN, Pattern
+from bifur.patterns.catalog import CLASSICAL, KNOWN, Pattern, find_pattern
 from bifur.patterns.problem import SETTINGS, CellProblem, PatternProblem
 from dynamics import ConvergenceError, Field, InputError, Model, classify
 from dynamics.cells.descent import descend, distance_to_steady
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.lattices import Modes, primitive_cell
 from dynamics.resolution import needed_wavenumber
+from dynamics.space_groups import lattice_changes, symmetry_shift
 
 __all__ = ["steady_pattern"]
 
 NEARLY_STEADY = 0.02
 SYMMETRY_TOLERANCE = 2e-3  # in the metric of the lattice and in the amplitude
+MOST_STRAIN = 0.5
 MAX_UNKNOWNS = 12_000  # without symmetry, at the coarsest resolution
 
 
@@ -46,7 +49,8 @@ def steady_pattern(model: Model, field: Field, dim: int = 2) -> tuple[PatternPro
     if is_flat(model, field):
         raise ConvergenceError(f"the field decays to the uniform state at m = {field.mean:.6g}")
     modes = Modes.of(primitive_cell(field))
-    for pattern in KNOWN[dim]:
+    name = classify(field)
+    for pattern in (find_pattern(known) for known in KNOWN[dim] if known == name or known in CLASSICAL):
         if pattern.dim == len(modes.reciprocal) and (state := _as_state_of(model, pattern, modes)) is not None:
             break
     else:
@@ -99,34 +103,29 @@ def _without_symmetry(model: Model, modes: Modes) -> tuple[Pattern, Array]:
 
 
 def _as_state_of(model: Model, pattern: Pattern, modes: Modes) -> Array | None:
-    """The field as a state of a pattern, if some choice of axes and origin gives it that symmetry."""
-    dim, reciprocal = pattern.dim, pattern.space.reciprocal
-    changes = np.array(list(itertools.product((1, 0, -1), repeat=dim * dim))).reshape(-1, dim, dim)
-    changes = changes[abs(np.rint(np.linalg.det(changes))) == 1]
-    metrics = changes @ (modes.reciprocal @ modes.reciprocal.T) @ changes.transpose(0, 2, 1)
-    wanted = reciprocal @ reciprocal.T
-    mismatch = abs(metrics / metrics[:, :1, :1] - wanted / wanted[0, 0]).max(axis=(1, 2))
-    if mismatch.min() > SYMMETRY_TOLERANCE:
+    """The field as a state of a pattern, if some choice of axes, strain and origin gives it that symmetry.
+
+    Every known pattern has a centre of symmetry at its origin.
+    """
+    dim, space, changes = pattern.dim, pattern.space, lattice_changes(pattern.dim)
+    inverse = np.linalg.inv(space.reciprocal)
+    # Each is k² (1 + ε), for the field's lattice as a strained one of the pattern's.
+    metrics = inverse @ changes @ (modes.reciprocal @ modes.reciprocal.T) @ changes.mT @ inverse.T
+    squares = np.trace(metrics, axis1=1, axis2=2) / dim
+    excess = metrics / squares[:, None, None] - np.eye(dim)
+    strains = np.einsum("cij,sij->cs", excess, space.strain_basis)
+    mismatch = abs(excess - np.tensordot(strains, space.strain_basis, 1)).max(axis=(1, 2))
+    sizes = np.where(mismatch < SYMMETRY_TOLERANCE, np.linalg.norm(strains, axis=1), np.inf)
+    if sizes[best := sizes.argmin()] > MOST_STRAIN:
         return None
-    aligned = modes.on_lattice(changes[mismatch.argmin()])
-    for origin in _origins(pattern, aligned):
-        state = _projected(model, pattern, aligned.shifted(origin))
-        coefficients = pattern.cell(model).split(state)[2]
+    aligned = modes.on_lattice(changes[best])
+    order = np.argsort(-abs(aligned.coefficients), kind="stable")
+    aligned = replace(aligned, indices=aligned.indices[order], coefficients=aligned.coefficients[order])
+    centre, cell = symmetry_shift(aligned, -np.eye(dim, dtype=np.int64))[0] / 2, pattern.cell(model)
+    for half in itertools.product((0, 0.5), repeat=dim):
+        state = _projected(model, pattern, aligned.shifted(centre + half))
+        coefficients = cell.split(state)[2]
         if coefficients @ coefficients > (1 - SYMMETRY_TOLERANCE**2) * modes.power:
+            state[: cell.free] = np.log(squares[best]) / 2, *strains[best]
             return state
     return None
-
-
-def _origins(pattern: Pattern, modes: Modes) -> list[Array]:
-    """The shifts at which the field's first shell best matches the pattern's, with either sign."""
-    from scipy.optimize import minimize
-
-    indices, coefficients = pattern.first_shell_modes()
-    same = (indices[:, None] == modes.indices[:500]).all(axis=-1)
-    overlap = coefficients.conj() * (same @ modes.coefficients[:500]) / np.sqrt(modes.power)
-
-    def match(origin: Array) -> Array:
-        return (np.exp(2j * np.pi * origin @ indices.T) @ overlap).real
-
-    grid = np.indices((24,) * pattern.dim).reshape(pattern.dim, -1).T / 24
-    return [minimize(lambda x, s=s: s * match(x), grid[(s * match(grid)).argmin()], tol=1e-9).x for s in (1, -1)]

@@ -9,22 +9,18 @@ import numpy as np
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.driver import Progress, checked_bounds, follow_problem
 from bifur.continuation.ends import StopReason
-from bifur.continuation.monitors import Monitor
+from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.settings import Settings
 from bifur.linalg.vectors import Array
-from bifur.patterns.amplitude_theory import best_amplitude
 from bifur.patterns.catalog import Pattern, find_pattern
+from bifur.patterns.guesses import check_size, found_state, onset
 from bifur.patterns.phase_branch import PhaseBranch, checked_dim, uniform_measures
-from bifur.patterns.problem import DEAD_AMPLITUDE, SETTINGS, PatternProblem
+from bifur.patterns.problem import SETTINGS, PatternProblem
 from dynamics import ConvergenceError, InputError, Model
-from dynamics.cells import Cell, descend
+from dynamics.cells import Cell
 from dynamics.threads import one_blas_thread
 
 __all__ = ["follow_pattern", "follow_state"]
-
-#: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
-SAFE_BETA = 0.6
-SEED_TOLERANCE = 1e-4  # Newton's method does the rest
 
 
 @one_blas_thread
@@ -97,6 +93,7 @@ def follow_pattern(
         raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every m")
     if wavenumber is not None and not 0 < wavenumber < math.inf:
         raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
+    check_size(model, pattern, growth=1)
     cell = pattern.cell(model, wavenumber, harmonics)
     problem = PatternProblem(cell, pattern, stability_dim=checked_dim(dim) if stability else None)
     state = _state_at(PatternProblem(cell, pattern), pattern, float(m), settings)
@@ -122,39 +119,23 @@ def follow_state(
     return phase
 
 
-def _onset(cell: Cell) -> float:
-    """The m at which the first shell grows out of the uniform state."""
-    return cell.model.neutral_mean(cell.wavenumber) if cell.wavenumber else cell.model.critical_mean
-
-
 def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Settings) -> Array:
     """Seed by descent at a moderate m, and walk from there if `m` is further out."""
-    cell = problem.cell
-    reach = SAFE_BETA * _onset(cell)
-    seed_m = float(np.clip(m, -reach, reach))
-    state = descend(cell, _theory_guess(cell, pattern, seed_m), seed_m, SEED_TOLERANCE)
-    if problem.first_shell(state) < 10 * DEAD_AMPLITUDE * problem.unit:
-        raise ConvergenceError(
-            f"no {pattern.name} found at m = {seed_m:.6g}: the guess decays; "
-            f"try a wavenumber nearer {cell.model.critical_wavenumber:.4g}"
-        )
+    state, seed_m = found_state(problem, m)
     if seed_m == m:
         return state
-    approach = follow_problem(problem, state, seed_m, (min(seed_m, m), max(seed_m, m)), settings=settings)
+    folds = [Folds(terminal=pattern.dim == 3)]  # past a fold, a cell in space soon grows very costly
+    bounds = min(seed_m, m), max(seed_m, m)
+    approach = follow_problem(problem, state, seed_m, bounds, events=folds, settings=settings)
     end = approach.points[-1 if m > seed_m else 0]
     if end.parameter != m:
-        furthest = max(approach.parameters, key=abs)
+        furthest = (max if m > seed_m else min)(approach.parameters)
+        better = 0 if abs(m) > abs(seed_m) else seed_m
         raise ConvergenceError(
-            f"the branch of {pattern.name} was not found beyond m = {furthest:.6g}; start nearer 0 than m = {m:g}"
+            f"the branch of {pattern.name} was not found beyond m = {furthest:.6g}; "
+            f"start nearer {better:.6g} than m = {m:g}"
         )
     return end.u
-
-
-def _theory_guess(cell: Cell, pattern: Pattern, m: float) -> Array:
-    """The first shell alone, at the amplitude that the theory gives it."""
-    model, count = cell.model, cell.size(0) - cell.free
-    size = model.critical_mean * best_amplitude(pattern, m / model.critical_mean)[0]
-    return cell.state(size * np.eye(1, count, pattern.first_function)[0], model.critical_wavenumber)
 
 
 def _join_to_uniform(branch: Branch, cell: Cell, bounds: tuple[float, float]) -> None:
@@ -163,7 +144,7 @@ def _join_to_uniform(branch: Branch, cell: Cell, bounds: tuple[float, float]) ->
     k = cell.wavenumber or model.critical_wavenumber
     for side, reason in zip((FIRST, LAST), branch.stop_reasons, strict=True):
         near = branch.points[side]
-        m = math.copysign(_onset(cell), near.parameter)
+        m = math.copysign(onset(cell), near.parameter)
         if reason != StopReason.UNIFORM_STATE or not bounds[0] <= m <= bounds[1]:
             continue
         x = np.append(cell.state(np.zeros(len(near.u) - cell.free), k), m)

@@ -25,7 +25,7 @@ STORE_FILE = "graph.h5"
 GRAPHML_FILE = "graph.graphml"
 FIGURE = "diagram"
 PICTURED_CUTOFF = 2.8  # about that of a resolved pattern, over the least that its model allows
-SOLIDS = [pattern.name for pattern in KNOWN[3]]
+SOLIDS = KNOWN[3]
 VIEW_FILES = (*CSV_FILES, GRAPHML_FILE, *figure_files(FIGURE), *(f"{name}.vtk" for name in SOLIDS))
 
 

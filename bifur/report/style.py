@@ -40,6 +40,13 @@ PHASE_COLOURS = {
     "cylinders": "#D55E00",
     "bcc": "#CC79A7",
     "fcc": "#E69F00",
+    # From Paul Tol's muted scheme, since those eight are used up
+    "fddd": "#882255",
+    "hcp": "#332288",
+    "a15": "#999933",
+    "sigma": "#44AA99",
+    "c14": "#AA4499",
+    "c15": "#117733",
 }
 OTHER_COLOUR = "#56B4E9"
 

@@ -48,6 +48,11 @@ def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
             ("phases", "m", "error", "asymptotic", "energy", "note"),
             [_crossing_row(crossing) for crossing in diagram.crossings],
         ),
+        f"A ground state is the lowest among: {', '.join(diagram.compared_phases)}.",
+        *(
+            f"NOT RESOLVED: the order of {a} and {b} from m = {lower:.6f} to {upper:.6f}, where they differ too little."
+            for (a, b), lower, upper in diagram.unresolved
+        ),
         Table(
             "Stability",
             ("phase", "ground state", "metastable", "unknown"),
@@ -128,7 +133,7 @@ def _bloch(event: Event) -> dict[str, object]:
 def graph_json(graph: BranchGraph) -> dict[str, object]:
     """The result of `--json`. Every graph has the same keys."""
     diagram, parameter = graph if isinstance(graph, PhaseDiagram) else None, graph.parameter_name
-    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction", "coexistence")
+    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction", "coexistence", "among")
     check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
     return {
         **(diagram.parameters if diagram else {}),
@@ -138,6 +143,7 @@ def graph_json(graph: BranchGraph) -> dict[str, object]:
         "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],
         "ranges": [{key: getattr(span, key) for key in ("phase", "lower", "upper")} for span in graph.ranges],
         "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],
+        "unresolved": [stretch._asdict() for stretch in diagram.unresolved] if diagram else [],
         "failures": graph.failures,
         "complete": graph.complete,
     }

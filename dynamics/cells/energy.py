@@ -12,7 +12,7 @@ from dynamics.errors import ResolutionError
 from dynamics.models import Model, horner
 from dynamics.transforms import Array
 
-__all__ = ["TAIL_TOLERANCE", "Cell", "CellEnergy"]
+__all__ = ["MIN_CUTOFF", "TAIL_TOLERANCE", "Cell", "CellEnergy"]
 
 #: The outer band of the spectrum may hold this share of the amplitude. The energy errs by its square.
 TAIL_TOLERANCE = 1e-5

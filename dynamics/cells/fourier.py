@@ -42,9 +42,9 @@ class FourierSpace:
         self.reciprocal, self._pinned = reciprocal, pinned
         self.dim = self.axes = len(reciprocal)
         self._group = generate_group(operations, self.dim)
-        self._strains = invariant_strains(reciprocal, self._group)
+        self.strain_basis = invariant_strains(reciprocal, self._group)
         self.rotations = [rotation for rotation, _ in self._group]
-        self.strains = len(self._strains)
+        self.strains = len(self.strain_basis)
         self.max_cutoff = (MAX_GRID_POINTS[self.dim] * np.linalg.norm(reciprocal, axis=1).prod()) ** (1 / self.dim) / 4
         self._cutoff, self._growing = 2.0, threading.RLock()
         self.stars = find_stars(reciprocal, self._group, self._cutoff, self._pinned)
@@ -72,7 +72,7 @@ class FourierSpace:
             stars = self._stars_of(count)
             while len(self._bases) >= CACHED_BASES or (len(self._bases) > 3 and self._cached_modes() > CACHED_MODES):
                 del self._bases[next(iter(self._bases))]
-            basis = self._bases[count, degree] = FourierBasis(stars, count, self.reciprocal, self._strains, degree)
+            basis = self._bases[count, degree] = FourierBasis(stars, count, self.reciprocal, self.strain_basis, degree)
             return basis
 
     def _stars_of(self, count: int) -> Stars:
@@ -85,7 +85,7 @@ class FourierSpace:
 
     def lattice(self, wavenumber: float, strain: Array) -> Array:
         """The edges of the cell, as rows. The strain ε takes k² to k (1 + ε) k."""
-        metric = np.eye(self.dim) + np.tensordot(strain, self._strains, 1)
+        metric = np.eye(self.dim) + np.tensordot(strain, self.strain_basis, 1)
         return dual_basis(wavenumber * self.reciprocal @ np.linalg.cholesky(metric))
 
     def field(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Field:
