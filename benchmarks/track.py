@@ -6,7 +6,8 @@ import tempfile
 
 from benchmarks.timing import ONE_THREAD, baseline_source, clean_environment, process
 
-RUNS = ("--gamma 5", "--gamma 10", "--gamma 20", "--gamma 5 --stability --no-anneal", "--gamma 3 --dim 3")
+IN_SPACE = "--gamma 3 --dim 3 --phases lamellae gyroid cylinders bcc fcc"  # those that the baseline knows
+RUNS = ("--gamma 5", "--gamma 10", "--gamma 20", "--gamma 5 --stability --no-anneal", IN_SPACE)
 REPEATS = 3
 IN_A_RUNNING_INTERPRETER = """
 import time, bifur, dynamics

@@ -9,6 +9,7 @@ from dynamics.lattices import primitive_cell
 from dynamics.peaks import Peaks, dominant_wavenumber, find_peaks
 from dynamics.phases import Phase
 from dynamics.space_groups import group_of
+from dynamics.topology import topology
 from dynamics.transforms import Array, Spectrum
 
 __all__ = ["PACKING", "classify", "classify_by_angles"]
@@ -89,7 +90,9 @@ def _by_group(field: Field) -> Phase | None:
     fitting = (
         phase for phase, (number, count) in BY_GROUP.items() if number == found[0].number and 0.5 < spheres / count < 2
     )
-    return next(fitting, None)
+    phase = next(fitting, None)
+    # Perforated layers can have the group and the cell of a packing.
+    return phase if phase in (None, Phase.FDDD) or topology(cell).euler > 0 else Phase.IRREGULAR
 
 
 def _angles(vectors: Array) -> Array:
@@ -112,12 +115,13 @@ def _cubic_phase(peaks: Peaks) -> Phase | None:
         }
         waves = np.array([wave for wave in star if wave > (0, 0, 0)])
         if len(waves) == shell.sum() and abs(_angles(waves) - _angles(peaks.vectors[shell])).max() < 0.15:
-            return phase if phase != Phase.BCC or _has_centre(peaks.vectors[shell], peaks.coefficients[shell]) else None
+            centred = phase != Phase.BCC or _has_centre(peaks.vectors[shell], peaks.coefficients[shell])
+            return phase if centred else Phase.IRREGULAR
     return None
 
 
 def _has_centre(vectors: Array, coefficients: Spectrum) -> bool:
-    """Whether the product of three waves that close a triangle is real. The single gyroid has bcc's waves, but not that."""
+    """Whether three waves that close a triangle have a real product. In the single gyroid, they do not."""
     vectors, coefficients = np.vstack([vectors, -vectors]), np.append(coefficients, coefficients.conj())
     trios = np.array(list(itertools.combinations(range(len(vectors)), 3)))
     closed = np.linalg.norm(vectors[trios].sum(axis=1), axis=1) < 0.4 * np.linalg.norm(vectors[0])

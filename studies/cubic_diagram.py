@@ -77,9 +77,9 @@ def _triple_point(guess: tuple[Trio, float, float]) -> Row:
 
 def _wedges(below: list[str], above: list[str]) -> list[Trio]:
     """The phases that come or go between two rungs, each between its two neighbours, if those differ."""
-    pairs = [set(itertools.pairwise(order)) for order in (below, above)]
-    changed, trios = pairs[0] ^ pairs[1], []
-    for order, own, other in ((below, *pairs), (above, *pairs[::-1])):
+    old, new = set(itertools.pairwise(below)), set(itertools.pairwise(above))
+    changed, trios = old ^ new, list[Trio]()
+    for order, own, other in ((below, old, new), (above, new, old)):
         for a, b, c in zip(order, order[1:], order[2:], strict=False):
             if {(a, b), (b, c)} <= own - other and (a == c or (a, c) in other - own):
                 changed -= {(a, b), (b, c), (a, c)}
@@ -87,18 +87,6 @@ def _wedges(below: list[str], above: list[str]) -> list[Trio]:
     if changed:
         raise bifur.ConvergenceError(f"the phases change from {below} to {above}, more than a wedge at a time")
     return trios
-
-
-def _split_at_folds(curves: dict[Pair, list[Row]], starts: dict[Pair, float]) -> dict[Pair, list[Row]]:
-    """A boundary that turns back in γ has its phases in the other order beyond that. Each began at its m in `starts`."""
-    parts = {}
-    for pair, rows in curves.items():
-        turn = min(range(len(rows)), key=lambda k: rows[k]["gamma"])
-        sides = [side for side in (rows[turn:], rows[turn::-1]) if len(side) > 1]
-        sides.sort(key=lambda side: min(abs(row["m"] - starts[pair]) for row in side))
-        for order, side in zip((pair, pair[::-1]), sides, strict=False):
-            parts[order] = [row | {"curve": "/".join(order)} for row in side]
-    return parts
 
 
 def cubic_diagram(top: float, report: Report) -> None:
@@ -111,14 +99,12 @@ def cubic_diagram(top: float, report: Report) -> None:
     rungs: dict[Pair, list[int]] = {}
     for rung, order in enumerate(orders):
         for pair in itertools.pairwise(order):
-            if pair[::-1] not in rungs:  # which is the same curve, round a fold
-                rungs.setdefault(pair, []).append(rung)
+            rungs.setdefault(pair, []).append(rung)
     padded = [LEAST_GAMMA, *ladder, top]
     tasks = [(pair, diagrams[ladder[at[0]]], (padded[at[0]], padded[at[-1] + 2])) for pair, at in rungs.items()]
-    followed = {task[0]: rows for task, rows in report.compute("boundaries", _follow, tasks[::-1]).items()}
+    curves = {task[0]: rows for task, rows in report.compute("boundaries", _follow, tasks[::-1]).items()}
     if report.failures:
         return
-    curves = _split_at_folds(followed, {pair: _crossing(diagram, pair).m for pair, diagram, _ in tasks})
     guesses = {
         _tip_guess(curves, trio, ladder[rung], ladder[rung + 1]): above
         for rung, (below, above) in enumerate(itertools.pairwise(orders))
@@ -135,7 +121,7 @@ def cubic_diagram(top: float, report: Report) -> None:
             kept[pair] = [row for row in kept[pair] if side * (row["gamma"] - tip["gamma"]) > 0] + [end]
     rows = [row for curve in kept.values() for row in sorted(curve, key=lambda row: row["gamma"])]
     for pair in itertools.pairwise(orders[-1]):
-        if (reach := max((row["gamma"] for row in curves.get(pair, ())), default=LEAST_GAMMA)) < top:
+        if (reach := curves[pair][-1]["gamma"]) < top:
             report.fail(f"{'/'.join(pair)} was cut short at gamma = {reach:.4g}")
     points, names = list(tips.values()), diagrams[top].compared_phases
     report.text(f"A ground state is the lowest among: {', '.join(names)}.")
@@ -144,7 +130,7 @@ def cubic_diagram(top: float, report: Report) -> None:
     report.table("triple_points", caption, ("phases", "gamma", "m", "mismatch"), points, printed=True)
     report.data |= {"triple_points": points, "among": names}
     with report.figure("phase-diagram", f"The lowest in energy among {', '.join(names)}.", 4.3) as figure:
-        _draw(figure, rows, points, [*names[1:], names[0]], top)
+        _draw(figure, rows, points, names, top)
 
 
 def _draw(figure: "Figure", rows: list[Row], points: list[Row], phases: list[str], top: float) -> None:

@@ -134,7 +134,7 @@ def _report(rows: list[Row], ranges: list[Row], report: Report) -> None:
     report.text(
         f"At {len(rows)} points, the lowest of {report.settings['descents']} descents is the tracked ground state at "
         f"{counts['same']}, lower at {counts['lower']} and higher at {counts['higher']}. "
-        f"The tracked phases are uniform, {', '.join(report.settings['phases'])}."
+        f"The tracked phases are {', '.join(report.settings['phases'])}, uniform."
     )
     report.text("Cells are at most about two wavelengths across, so a phase with a larger cell would be missed.")
     if lower := [row for row in rows if row["verdict"] == "lower"]:

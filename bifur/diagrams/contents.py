@@ -53,7 +53,7 @@ class DiagramContents(BranchGraph):
     @property
     def compared_phases(self) -> list[str]:
         """The names of the phases among which a ground state is the lowest."""
-        return [str(branch.name) for branch in self.phases if branch.compared]
+        return [str(b.name) for b in sorted(self.phases, key=lambda b: b.pattern is None) if b.compared]
 
     @property
     def unresolved(self) -> list[Stretch]:

@@ -91,6 +91,8 @@ def track_patterns(
         diagram = _empty_diagram(model, stability, dim)
     else:
         diagram = PhaseDiagram.of(resume, model)
+        if patterns is None:  # a pattern of the user's keeps its name
+            chosen = [pattern for pattern in chosen if pattern.name not in diagram.compared_phases]
         _check_resumable(diagram, chosen, stability, dim)
     names = cast(list[str], diagram.settings["patterns"])
     names += [pattern.name for pattern in chosen if pattern.name not in names]

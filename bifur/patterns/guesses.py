@@ -8,7 +8,7 @@ import numpy as np
 
 from bifur.linalg.vectors import Array, unit
 from bifur.patterns.amplitude_theory import best_amplitude
-from bifur.patterns.catalog import Pattern, is_classical
+from bifur.patterns.catalog import CYLINDERS, Pattern, is_classical
 from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
 from dynamics import ConvergenceError, InputError, Model, classify
 from dynamics.cells import Cell, descend
@@ -26,8 +26,9 @@ SAFE_BETA = 0.6
 #: Spheres are sought first near m*, and networks first near the edge of the lamellae. All are in units of m*.
 SPHERE_BETAS, NETWORK_BETAS = (0.95, 0.8, 1.1), (0.37, 0.5, 0.25, 0.7, 0.95)
 SEED_TOLERANCE = 1e-4  # Newton's method does the rest
-NEARBY = 0.13  # modes whose length is within this share of the first shell's join it
+NEARBY = 1.25  # modes whose length is within this factor of the first shell's join it
 MOST_JOINED = 4
+COMPETITIVE = 0.9  # of the best gain in energy
 GROWTH = 6  # harmonics at the end of a branch, over the least that resolves its start
 SPHERE_RADIUS = 1.6  # of the Gaussian that stands for one, over the packing's wavenumber
 
@@ -75,19 +76,28 @@ def _from_one_shell(cell: Cell, pattern: Pattern, m: float) -> Array:
     return cell.state(size * np.eye(1, count, pattern.first_function)[0], model.critical_wavenumber)
 
 
-def _from_shells(cell: Cell, pattern: Pattern, m: float) -> list[Array]:
-    """All shells of about the first one's length, with waves of equal size and every choice of signs, lowest first."""
-    model, count = cell.model, cell.size(0) - cell.free
-    stars = pattern.space.stars
-    distances = abs(stars.radii[:count] - 1)
+def _leading_shells(pattern: Pattern, count: int) -> list[int]:
+    """Those functions, of so many, that are about as long as the first shell."""
+    distances = abs(np.log(pattern.space.stars.radii[:count]))
     distances[pattern.first_function] = -1
-    joined = [k for k in np.argsort(distances, kind="stable")[:MOST_JOINED] if distances[k] < NEARBY]
-    weights, guesses = np.sqrt(np.bincount(stars.owner)[joined]), []
-    for signs in itertools.product((1, -1), repeat=len(joined)):
-        coefficients = np.zeros(count)
-        coefficients[joined] = 1.2 * model.amplitude_unit * unit(weights * signs)
-        guesses.append(cell.state(coefficients, model.critical_wavenumber))
-    return sorted(guesses, key=lambda guess: cell.at(guess, m).excess)[:3]
+    return [k for k in np.argsort(distances, kind="stable")[:MOST_JOINED] if distances[k] < math.log(NEARBY)]
+
+
+def _from_shells(cell: Cell, pattern: Pattern, m: float) -> Iterator[Array]:
+    """Ever more of the leading shells, with waves of equal size and the signs that give the lowest energies."""
+    model, count = cell.model, cell.size(0) - cell.free
+    stars, leading = pattern.space.stars, _leading_shells(pattern, count)
+    for size in range(min(2, len(leading)), len(leading) + 1):
+        joined, guesses = leading[:size], []
+        if size < len(leading) and math.isclose(*stars.radii[leading[size - 1 : size + 1]], rel_tol=1e-3):
+            continue
+        weights = unit(np.sqrt(np.bincount(stars.owner)[joined]))
+        wavenumber = model.critical_wavenumber / float(weights**2 @ stars.radii[joined])
+        for signs in itertools.product((1, -1), repeat=size):
+            coefficients = np.zeros(count)
+            coefficients[joined] = 1.2 * model.amplitude_unit * weights * signs
+            guesses.append(cell.state(coefficients, wavenumber))
+        yield from sorted(guesses, key=lambda guess: cell.at(guess, m).excess)[:3]
 
 
 def _attempts(cell: Cell, pattern: Pattern, m: float) -> Iterator[tuple[Array, float]]:
@@ -106,34 +116,54 @@ def _attempts(cell: Cell, pattern: Pattern, m: float) -> Iterator[tuple[Array, f
             yield from ((guess, sign * beta * edge) for guess in _from_shells(cell, pattern, sign * beta * edge))
 
 
-def _collapse(cell: Cell, pattern: Pattern, state: Array, m: float) -> str | None:
-    """What a state has become, if it has more symmetry than its pattern."""
+def _collapse(cell: Cell, pattern: Pattern, state: Array, m: float, strict: bool) -> str | None:
+    """What a state has become, if it has lost a dimension or, if `strict`, has more symmetry than its pattern."""
     if pattern.dim < 3 or is_classical(pattern) or not pattern.operations:
         return None
     field = pattern.space.field(m, *cell.split(state))
     if found := group_of(field):
         group, primitive = found
         order = len(group.rotations) * abs(np.linalg.det(field.cell) / np.linalg.det(primitive.cell))
-        # Generators that are written by hand may well leave some of the symmetry unsaid.
-        if round(order) <= len(pattern.space.rotations) or not pattern.group:
+        if round(order) <= len(pattern.space.rotations) or not strict:
             return None
     return f"{classify(field)}{f' ({found[0].symbol})' if found else ''}"
 
 
-def found_state(problem: PatternProblem, m: float) -> tuple[Array, float]:
-    """A low state of the pattern, and its mean, which is m if that is safe."""
+def _rating(cell: Cell, state: Array, m: float) -> float:
+    """The gain in energy over that of cylinders, by which states at different m can be compared."""
+    plain = CYLINDERS.cell(cell.model)
+    cylinders = descend(plain, _from_one_shell(plain, CYLINDERS, m), m, SEED_TOLERANCE)
+    return cell.at(state, m).excess / min(plain.at(cylinders, m).excess, -np.finfo(float).eps)
+
+
+def found_state(problem: PatternProblem, m: float, reach: float = np.inf) -> tuple[Array, float]:
+    """A low state of the pattern, and its mean, which is m if that is safe.
+
+    Operations and one of several leading shells do not say which pattern is meant. If that shell leads to a state
+    above cylinders, others with just that symmetry are sought, at any |m| within `reach`. Of the low ones, that whose
+    cell is most like the given one is taken.
+    """
     cell, pattern, became = problem.cell, problem.pattern, []
+    is_vague = pattern.dim == 3 and bool(pattern.operations) and not (pattern.group or is_classical(pattern))
+    is_vague = is_vague and len(_leading_shells(pattern, cell.size(0) - cell.free)) > 1
+    rated: list[tuple[float, Array, float]] = []
+    least = 10 * DEAD_AMPLITUDE * problem.unit
     for guess, mean in _attempts(cell, pattern, m):
+        if rated and abs(mean) > reach:
+            continue
         state = descend_once(cell, guess, mean, SEED_TOLERANCE)
-        decayed = np.linalg.norm(cell.split(state)[2]) < 10 * DEAD_AMPLITUDE * problem.unit
-        if not decayed and (other := _collapse(cell, pattern, state, mean)):
+        if np.linalg.norm(cell.split(state)[2]) < least:
+            continue
+        # Generators that are written by hand may well leave some of the symmetry unsaid.
+        if other := _collapse(cell, pattern, state, mean, strict=bool(pattern.group or rated)):
             became.append(other)
-        elif (
-            not decayed
-            and problem.first_shell(state := descend(cell, state, mean, SEED_TOLERANCE))
-            >= 10 * DEAD_AMPLITUDE * problem.unit
-        ):
-            return state, mean
+        elif problem.first_shell(state := descend(cell, state, mean, SEED_TOLERANCE)) >= least:
+            if not is_vague or ((rating := _rating(cell, state, mean)) > 1 and not rated):
+                return state, mean
+            rated.append((rating, state, mean))
+    if rated:
+        good = [entry for entry in rated if entry[0] >= COMPETITIVE * max(rating for rating, *_ in rated)] or rated
+        return min(good, key=lambda entry: (np.linalg.norm(entry[1][1 : cell.free]).round(2), -entry[0]))[1:]
     if became:
         others = " or ".join(dict.fromkeys(became))
         raise ConvergenceError(f"no {pattern.name} found: it falls into a higher symmetry, and becomes {others}")

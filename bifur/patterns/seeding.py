@@ -121,7 +121,7 @@ def follow_state(
 
 def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Settings) -> Array:
     """Seed by descent at a moderate m, and walk from there if `m` is further out."""
-    state, seed_m = found_state(problem, m)
+    state, seed_m = found_state(problem, m, abs(m))
     if seed_m == m:
         return state
     folds = [Folds(terminal=pattern.dim == 3)]  # past a fold, a cell in space soon grows very costly

@@ -6,7 +6,7 @@ import pytest
 import amplitude
 import bifur
 from bifur.diagrams import cross_checks
-from bifur.patterns import from_fields, seeding
+from bifur.patterns import from_fields, guesses
 from bifur.patterns.from_fields import steady_pattern
 from dynamics import Field, OhtaKawasaki, evolve, write_field
 from dynamics.anneal import anneal
@@ -20,7 +20,7 @@ def boundaries(graph):
 
 def test_annealed_seeds_give_the_same_crossings(command, tracked, monkeypatch):
     expected = boundaries(tracked(2.5))
-    monkeypatch.delattr(seeding, "best_amplitude")
+    monkeypatch.delattr(guesses, "best_amplitude")
     assert command("track --gamma 2.5 --start anneal --out run").status == 0
     graph = bifur.load("run/graph.h5")
     assert boundaries(graph) == expected

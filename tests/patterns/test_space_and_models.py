@@ -12,7 +12,7 @@ from bifur.patterns.catalog import BCC, CYLINDERS, FCC, GYROID, LAMELLAE
 from dynamics import Field, OhtaKawasaki, PhaseFieldCrystal, Topology, classify, evolve, topology, write_vtk
 from dynamics.anneal import RefineCell, SearchCells, anneal, empty_box
 from dynamics.lattices import extruded
-from examples import fddd, own_model
+from examples import own_model
 
 X, Y, Z = np.indices((40, 40, 40)) * np.pi / 20 + 0.01
 SINGLE_GYROID = np.sin(X) * np.cos(Y) + np.sin(Y) * np.cos(Z) + np.sin(Z) * np.cos(X)
@@ -34,7 +34,9 @@ def test_reference_values_in_space():
         "cylinders/bcc": 0.2398912,
         "bcc/uniform": 0.3185778,
     }
-    assert boundaries(cubic(2.5)) == pytest.approx(reference, abs=1e-7) and cubic(2.5).complete
+    found = {"/".join(c.phases): c.m for c in cubic(2.5).crossings}
+    assert {name: found[name] for name in reference} == pytest.approx(reference, abs=1e-7) and cubic(2.5).complete
+    assert [span.phase for span in cubic(2.5).ranges] == ["lamellae", "fddd", "gyroid", "cylinders", "bcc", "uniform"]
     (fcc,) = (c for c in cubic(2.5).crossings if c.phases == ("fcc", "uniform"))
     assert fcc.m == pytest.approx(0.3183672, abs=1e-7) and not fcc.ground_state
 
@@ -43,8 +45,8 @@ def test_near_onset_there_is_no_gyroid_and_the_limits_hold():
     limits = [0.9337619963, (135 / 103) ** 0.5]
     assert [predicted_crossing(CYLINDERS, BCC), predicted_crossing(BCC, None)] == pytest.approx(limits, abs=1e-10)
     found = boundaries(cubic(2.001))
-    assert list(found) == ["lamellae/cylinders", "cylinders/bcc", "bcc/uniform"]
-    assert np.array([*found.values()][1:]) / OhtaKawasaki(2.001).critical_mean == pytest.approx(limits, abs=4e-4)
+    assert list(found) == ["lamellae/fddd", "fddd/cylinders", "cylinders/bcc", "bcc/uniform"]
+    assert np.array([*found.values()][2:]) / OhtaKawasaki(2.001).critical_mean == pytest.approx(limits, abs=4e-4)
 
 
 def test_a_users_phase_in_its_conventional_cell_matches_the_primitive_one():
@@ -104,11 +106,11 @@ def test_vtk_is_read_back_by_meshio(tmp_path, edges):
     assert mesh.point_data["u"].ravel() == pytest.approx(u(mesh.points), abs=1e-12)
 
 
-def test_a_blind_search_of_large_cells_finds_the_network_of_the_example():
+def test_a_blind_search_of_large_cells_finds_fddd():
     model, m = OhtaKawasaki(2.15), 0.057
     network, *others = (
         bifur.follow_pattern(model, pattern, m, (m, m + 1e-6)).measures["energy"][0]
-        for pattern in (fddd.FDDD, LAMELLAE, CYLINDERS)
+        for pattern in ("fddd", LAMELLAE, CYLINDERS)
     )
     run = anneal(model, empty_box(model, m, 3), [SearchCells(0, 0, 0, large_cells=20), RefineCell()])
     assert run.energy == pytest.approx(network, abs=1e-10) and network < min(others) - 1e-5

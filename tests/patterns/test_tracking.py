@@ -4,6 +4,7 @@ import pytest
 import bifur
 from amplitude import THRESHOLDS
 from bifur.diagrams import tracking
+from bifur.patterns.guesses import found_state
 from dynamics import OhtaKawasaki
 from dynamics.cells import fourier, hessian
 
@@ -125,12 +126,12 @@ def test_bad_requests_name_their_cause(arguments, error, cause):
 
 
 def test_one_failed_branch_leaves_the_others(monkeypatch, command):
-    def follow(model, pattern, *arguments, **options):
-        if pattern.name == "stripes":
+    def find(problem, m):
+        if problem.pattern.name == "stripes":
             raise bifur.ConvergenceError("no luck")
-        return bifur.follow_pattern(model, pattern, *arguments, **options)
+        return found_state(problem, m)
 
-    monkeypatch.setattr(tracking, "follow_pattern", follow)
+    monkeypatch.setattr(tracking, "found_state", find)
     outcome = command("track --gamma 3 --out run --json --no-anneal")
     assert outcome.status == 1 and outcome.json["failures"] == ["stripes: no luck"]
     assert [c.phases for c in bifur.load("run/graph.h5").crossings] == [("spots", "uniform")]

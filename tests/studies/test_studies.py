@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
+import bifur
+from dynamics import OhtaKawasaki
 from studies.workers import run_tasks
 
 SWEEP = "study sweep --points 5 --edge-points 1 --gamma-max 3 --seed 2"
@@ -95,3 +97,27 @@ def test_a_scheduler_that_does_not_answer(command):
 )
 def test_bad_input(command, line, word):
     assert command(f"study {line}").is_refusal(word)
+
+
+def test_the_search_finds_phases_that_it_is_not_told_of_and_resumes(command):
+    line = "study search --gammas 2.3 3 --means 0.08 0.41 --phases lamellae gyroid cylinders bcc fcc --out run --json"
+    result = command(line).json
+    lower = [(row["gamma"], row["phase"], row["group"]) for row in result["points"] if row["verdict"] == "lower"]
+    assert lower == [(2.3, "fddd", "Fddd"), (3, "hcp", "P6_3/mmc")] and result["failures"] == []
+    new = [row[end] for row in result["ranges"] if row["new"] for end in ("lower", "upper")]
+    assert new == pytest.approx([0.0719101, 0.0900586, 0.3629778, 0.4283051], abs=1e-7)
+    saved = {path: path.stat().st_ino for path in Path("run/runs").iterdir()}
+    assert command(line).json["points"] == result["points"]
+    assert len(saved) == 4 and all(path.stat().st_ino == number for path, number in saved.items())
+    assert command(f"{line} --descents 3").is_refusal("--descents")
+    assert command("study search --gammas 9").is_refusal("--gammas")
+
+
+@pytest.mark.slow
+def test_triple_points_in_space_are_solved_for(command):
+    points = command("study phase-diagram --dim 3 --gamma-max 2.75 --out run --json").json["triple_points"]
+    assert [point["phases"] for point in points] == ["fddd/gyroid/cylinders", "bcc/hcp/uniform"]
+    for point in points:
+        phases = point["phases"].split("/")
+        diagram = bifur.track_patterns(OhtaKawasaki(point["gamma"]), [p for p in phases if p != "uniform"], dim=3)
+        assert np.ptp([diagram.at(point["m"], phase).measures["excess"] for phase in phases]) < 1e-11
