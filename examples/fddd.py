@@ -1,4 +1,4 @@
-"""A phase of your own: the orthorhombic network Fddd, whose three edges are all free.
+"""A phase written out by its operations: the orthorhombic network Fddd, whose three edges are all free.
 
 Near the triple point of lamellae, gyroid and cylinders it is lower than all three.
 """

@@ -138,6 +138,8 @@ def _draw(figure: "Figure", rows: list[Row], points: list[Row], phases: list[str
     from scipy.interpolate import PchipInterpolator
 
     gammas = np.union1d(2 + (top - 2) * np.linspace(0, 1, 400) ** 2, [row["gamma"] for row in rows])
+    gammas = np.union1d(gammas, [point["gamma"] + side for point in points for side in (-1e-7, 1e-7)])
+    gammas = np.setdiff1d(gammas, [point["gamma"] for point in points])  # where three phases tie
     edges = {}
     for name in dict.fromkeys(row["curve"] for row in rows):
         own = np.array([(row["gamma"], row["m"]) for row in rows if row["curve"] == name])

@@ -29,7 +29,9 @@ SEED_TOLERANCE = 1e-4  # Newton's method does the rest
 NEARBY = 1.25  # modes whose length is within this factor of the first shell's join it
 MOST_JOINED = 4
 COMPETITIVE = 0.9  # of the best gain in energy
-GROWTH = 6  # harmonics at the end of a branch, over the least that resolves its start
+#: Harmonics at the end of a branch, over the least that resolves its start. They grow as its spheres drift apart.
+GROWTH, MOST_GROWTH = 2.5, 6
+DRIFTING = 0.45  # the m* from which they do
 SPHERE_RADIUS = 1.6  # of the Gaussian that stands for one, over the packing's wavenumber
 
 
@@ -38,8 +40,9 @@ def onset(cell: Cell) -> float:
     return cell.model.neutral_mean(cell.wavenumber) if cell.wavenumber else cell.model.critical_mean
 
 
-def check_size(model: Model, pattern: Pattern, growth: float = GROWTH) -> None:
-    """Refuse a cell that would pass the limit of its grid."""
+def check_size(model: Model, pattern: Pattern, growth: float | None = None) -> None:
+    """Refuse a cell that would pass the limit of its grid, by default anywhere along its branch."""
+    growth = growth or (MOST_GROWTH if model.critical_mean > DRIFTING else GROWTH)
     cutoff = max(growth * needed_wavenumber(model) / model.critical_wavenumber, MIN_CUTOFF)
     if pattern.dim == 3 and cutoff > pattern.space.max_cutoff:
         side = math.ceil(4 * cutoff / np.linalg.norm(pattern.space.reciprocal, axis=1).prod() ** (1 / 3))

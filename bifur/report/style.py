@@ -41,9 +41,9 @@ PHASE_COLOURS = {
     "bcc": "#CC79A7",
     "fcc": "#E69F00",
     # From Paul Tol's muted scheme, since those eight are used up
-    "fddd": "#882255",
+    "fddd": "#999933",
     "hcp": "#332288",
-    "a15": "#999933",
+    "a15": "#882255",
     "sigma": "#44AA99",
     "c14": "#AA4499",
     "c15": "#117733",
