@@ -14,6 +14,7 @@ from bifur.cycles.branch import CycleBranch, CycleEvent
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.following import follow_cycles
 from bifur.cycles.simulation import find_cycle
+from bifur.diagrams.certificates import Certificate
 from bifur.diagrams.cross_checks import annealed_seeds
 from bifur.diagrams.files import export_csv, load
 from bifur.diagrams.phase_diagram import PhaseDiagram, cross_check, follow_boundary
@@ -34,6 +35,7 @@ from bifur.patterns.phase_branch import PhaseBranch
 from bifur.patterns.queries import bloch_mode, pattern_at, pattern_field, pattern_stability
 from bifur.patterns.seeding import follow_pattern
 from bifur.patterns.stability import BlochEvent, Stability
+from bifur.proofs.diagrams import prove
 from bifur.report.cycle_figures import plot_multipliers, plot_portrait, plot_time_course
 from bifur.report.diagram import plot
 from bifur.systems.system import System
@@ -47,6 +49,7 @@ __all__ = [
     "BlochMode",
     "Branch",
     "BranchGraph",
+    "Certificate",
     "Condition",
     "ConvergenceError",
     "Criticality",
@@ -105,5 +108,6 @@ __all__ = [
     "plot_multipliers",
     "plot_portrait",
     "plot_time_course",
+    "prove",
     "track_patterns",
 ]

@@ -27,8 +27,9 @@ COMMANDS = {
     "track": ("bifur.commands.track", "follow the patterns in m and report where their energies cross"),
     "anneal": ("bifur.commands.anneal", "anneal from random data towards the ground state at one m"),
     "show": ("bifur.commands.show", "print and redraw a stored branch graph"),
+    "verify": ("bifur.commands.verify", "check the certificates of a stored diagram"),
     "convert": ("bifur.commands.convert", "convert a field to VTK or .npz"),
-    "study": ("studies.command", "run a study: crossings, asymptotics, phase-diagram, sweep or paper"),
+    "study": ("studies.command", "run a study: crossings, asymptotics, phase-diagram, sweep, search or paper"),
     "amplitude": ("bifur.commands.amplitude", "derive the amplitude theory and draw it"),
 }
 

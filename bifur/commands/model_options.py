@@ -1,11 +1,12 @@
 """The options that choose a model."""
 
 import argparse
+from collections.abc import Callable
 
 from bifur.commands.shell import finite, positive
 from dynamics import InputError, Model, OhtaKawasaki, PhaseFieldCrystal
 
-__all__ = ["add_model_options", "chosen_model", "model_label"]
+__all__ = ["add_model_options", "chosen_model", "model_label", "typed_parameter"]
 
 #: Each model's class, and the option for its parameter.
 MODELS = {"ohta-kawasaki": (OhtaKawasaki, "gamma"), "pfc": (PhaseFieldCrystal, "r")}
@@ -15,11 +16,33 @@ LEAST_R = -1.0
 LEAST_ONSET = 1.29e-3
 
 
+class _Typed(float):
+    """A number that remembers its digits."""
+
+    text: str
+
+
+def _typed(read: Callable[[str], float]) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = _Typed(read(text))
+        value.text = text.strip().replace("_", "")
+        return value
+
+    return number
+
+
+def typed_parameter(options: argparse.Namespace) -> str:
+    """The model's parameter as the exact decimal that was given."""
+    return getattr(options, MODELS[options.model][1]).text
+
+
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     """`--model`, and each model's parameter."""
     parser.add_argument("--model", choices=MODELS, default="ohta-kawasaki", help="default: ohta-kawasaki")
-    parser.add_argument("--gamma", type=positive, metavar="G", help=f"of ohta-kawasaki, up to {MAX_GAMMA:g}")
-    parser.add_argument("--r", type=finite, metavar="R", help=f"of pfc, the phase-field crystal, from {LEAST_R:g} up")
+    parser.add_argument("--gamma", type=_typed(positive), metavar="G", help=f"of ohta-kawasaki, up to {MAX_GAMMA:g}")
+    parser.add_argument(
+        "--r", type=_typed(finite), metavar="R", help=f"of pfc, the phase-field crystal, from {LEAST_R:g} up"
+    )
 
 
 def chosen_model(options: argparse.Namespace) -> Model:

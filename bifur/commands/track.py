@@ -6,7 +6,7 @@ from typing import cast
 
 from bifur.commands.field_options import add_field_options, field_from
 from bifur.commands.folders import add_output_options, check_same_settings, output_folder, run_settings
-from bifur.commands.model_options import add_model_options, chosen_model, model_label
+from bifur.commands.model_options import add_model_options, chosen_model, model_label, typed_parameter
 from bifur.commands.progress import branch_progress, progress_line, run_progress
 from bifur.commands.shell import COMPLETE, FAILED, present, whole
 from bifur.diagrams.cross_checks import annealed_seeds
@@ -14,6 +14,7 @@ from bifur.diagrams.files import load
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.tracking import track_patterns
 from bifur.patterns.catalog import NAMES, USUAL, Pattern, find_pattern
+from bifur.proofs.diagrams import prove
 from bifur.report.files import STORE_FILE, VIEW_FILES, views_prepared
 from bifur.report.summary import branch_tables, check_tables, graph_json, model_title
 from dynamics import Field, InputError, Phase
@@ -48,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="check the branches with annealed runs (default: in 2D only)",
     )
+    parser.add_argument("--prove", action="store_true", help="give each crossing an interval that provably holds it")
     parser.add_argument("--seed", type=whole, default=0, metavar="S", help="of the annealed runs (default: 0)")
     add_field_options(parser, "the mean of --start FILE", "the sides of the box of --start FILE")
     add_output_options(parser, "gamma-G", resumable=True)
@@ -70,6 +72,7 @@ def run(options: argparse.Namespace) -> int:
         views_prepared(folder, model, patterns) as write_views,
     ):
         store, settings = folder / STORE_FILE, run_settings(options, fields)
+        del settings["prove"]  # a finished run may be resumed to prove it
         saved = load(store) if options.resume and store.exists() else None
         if saved:
             check_same_settings(cast(dict[str, object], saved.settings.get("options", {})), settings, folder)
@@ -92,12 +95,15 @@ def run(options: argparse.Namespace) -> int:
                 checkpoint=checkpoint,
                 resume=saved,
             )
+        _prove_if_asked(diagram, options)
         present(options, branch_tables(diagram))
         tracked = len(diagram.branches)
         if options.anneal:
             with progress_line() as status:
                 steps, runs = branch_progress(status), run_progress(status)
                 diagram.cross_check(options.seed, progress=steps, run_progress=runs, checkpoint=checkpoint)
+        if len(diagram.branches) > tracked:
+            _prove_if_asked(diagram, options)
         diagram.save(store)
         present(options, check_tables(diagram))
         if len(diagram.branches) > tracked:
@@ -105,6 +111,12 @@ def run(options: argparse.Namespace) -> int:
         write_views(diagram)
     present(options, ["", f"Results are in {folder}"], graph_json(diagram) | {"out": str(folder)})
     return COMPLETE if diagram.complete else FAILED
+
+
+def _prove_if_asked(diagram: PhaseDiagram, options: argparse.Namespace) -> None:
+    if options.prove:
+        with progress_line() as status:
+            prove(diagram, typed_parameter(options), progress=status)
 
 
 def _own_fields(options: argparse.Namespace) -> list[Field]:

@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import cast
 
+from bifur.diagrams.certificates import certificate_of
 from bifur.diagrams.phase_diagram import PhaseDiagram, is_diagram
 from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Verdict
 from bifur.diagrams.tasks import quote_names
@@ -64,7 +65,8 @@ def load(path: PathLike, *, model: Model | None = None) -> BranchGraph:
 def _crossing(record: Json, compared: list[str]) -> Crossing:
     crossing = replace(Crossing(**record), among=tuple(record.get("among", compared)))
     coexistence = record["coexistence"] and tuple(record["coexistence"])
-    return replace(crossing, phases=tuple(record["phases"]), coexistence=coexistence)
+    proof = certificate_of(record["proof"]) if record.get("proof") is not None else None
+    return replace(crossing, phases=tuple(record["phases"]), coexistence=coexistence, proof=proof)
 
 
 def _restored(stored: Stored) -> BranchGraph:
@@ -122,13 +124,15 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
     write_table(
         crossings,
-        ["phases", *columns, "coexistence_1", "coexistence_2", "among"],
+        ["phases", *columns, "coexistence_1", "coexistence_2", "among", "proof_low", "proof_high", "no_proof"],
         (
             [
                 "/".join(c.phases),
                 *(getattr(c, name) for name in columns),
                 *(c.coexistence or (None, None)),
                 " ".join(c.among),
+                *(c.proof.m if c.proof else (None, None)),
+                c.no_proof,
             ]
             for c in graph.crossings
             if isinstance(c, Crossing)

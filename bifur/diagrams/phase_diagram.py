@@ -80,9 +80,11 @@ class PhaseDiagram(DiagramContents):
         return same_energies and math.isclose(model.critical_mean**2, self.critical_mean**2, abs_tol=1e-14)
 
     def _repr_html_(self) -> str:
-        rows = [("/".join(c.phases), f"{c.m:.10f}", f"{c.error:.1e}", c.ground_state) for c in self.crossings]
+        rows = [
+            ("/".join(c.phases), f"{c.m:.10f}", f"{c.error:.1e}", c.ground_state, c.proof or "") for c in self.crossings
+        ]
         title = f"Crossings; a ground state is the lowest among {', '.join(self.compared_phases)}"
-        crossings = html_table(title, ("phases", "m", "error", "ground state"), rows) if rows else ""
+        crossings = html_table(title, ("phases", "m", "error", "ground state", "proved in"), rows) if rows else ""
         return super()._repr_html_() + crossings
 
     def lowest_phase(self, m: float) -> str:

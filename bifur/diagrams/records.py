@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from bifur.continuation.points import Point
+from bifur.diagrams.certificates import Certificate
 from bifur.graph.contents import NodeData
 
 __all__ = ["CrossCheck", "Crossing", "PhaseRange", "Stretch", "Verdict"]
@@ -33,6 +34,10 @@ class Crossing:
         Those of the branches at the crossing. A limit has only that of the uniform state.
     among : tuple of str
         The phases that were compared.
+    proof : Certificate or None
+        From `prove`. Its `m` is an interval that provably holds the crossing.
+    no_proof : str or None
+        Why `prove` could give none.
 
     Examples
     --------
@@ -53,6 +58,8 @@ class Crossing:
     coexistence: tuple[float, float] | None = None
     points: tuple[Point, ...] = field(default=(), repr=False, compare=False)
     among: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    proof: Certificate | None = field(default=None, repr=False, compare=False)
+    no_proof: str | None = field(default=None, repr=False, compare=False)
 
     @property
     def limit_of(self) -> str | None:

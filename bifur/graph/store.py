@@ -134,6 +134,7 @@ def _records(graph: GraphContents) -> dict[str, object]:
 
     def record(item: Any) -> Json:
         data = {field.name: getattr(item, field.name) for field in fields(item)}
+        data |= {"proof": asdict(data["proof"])} if data.get("proof") else {}
         return data | {"points": [place[point] for point in data["points"]]} if "points" in data else data
 
     return {

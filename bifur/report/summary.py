@@ -48,6 +48,15 @@ def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
             ("phases", "m", "error", "asymptotic", "energy", "note"),
             [_crossing_row(crossing) for crossing in diagram.crossings],
         ),
+        Table(
+            "Proofs",
+            ("phases", "provably holds the crossing"),
+            [
+                ("/".join(c.phases), str(c.proof or f"not proved: {c.no_proof}"))
+                for c in diagram.crossings
+                if c.proof or c.no_proof
+            ],
+        ),
         f"A ground state is the lowest among: {', '.join(diagram.compared_phases)}.",
         *(
             f"NOT RESOLVED: the order of {a} and {b} from m = {lower:.6f} to {upper:.6f}, where they differ too little."
@@ -130,6 +139,13 @@ def _bloch(event: Event) -> dict[str, object]:
     return {"wavevector": np.asarray(event.wavevector).tolist(), "long_wave": event.long_wave}
 
 
+def _proof_json(crossing: object) -> dict[str, object]:
+    if not (isinstance(crossing, Crossing) and (proof := crossing.proof)):
+        return {"proof": None, "no_proof": getattr(crossing, "no_proof", None)}
+    own = {"m": proof.m, "parameter": proof.parameter, "radius": proof.radius}
+    return {"proof": own | {"unknowns": sum(len(series.coefficients) for series in proof.series)}, "no_proof": None}
+
+
 def graph_json(graph: BranchGraph) -> dict[str, object]:
     """The result of `--json`. Every graph has the same keys."""
     diagram, parameter = graph if isinstance(graph, PhaseDiagram) else None, graph.parameter_name
@@ -137,7 +153,7 @@ def graph_json(graph: BranchGraph) -> dict[str, object]:
     check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
     return {
         **(diagram.parameters if diagram else {}),
-        "crossings": [{key: getattr(crossing, key) for key in keys} for crossing in graph.crossings],
+        "crossings": [{key: getattr(c, key) for key in keys} | _proof_json(c) for c in graph.crossings],
         "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} | _bloch(e) for e in graph.events],
         "stability": diagram.stable_ranges() if diagram else {},
         "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],

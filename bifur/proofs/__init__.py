@@ -1,0 +1,1 @@
+"""Certificates of crossings, and their checker. The mathematics is in docs/proofs.md."""

@@ -1,0 +1,126 @@
+"""Proving the crossings of a diagram, and checking stored proofs against what the diagram says of them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from bifur.diagrams.phase_diagram import PhaseDiagram
+from bifur.diagrams.records import Crossing
+from bifur.graph.branch_graph import BranchGraph
+from bifur.patterns.catalog import find_pattern
+from bifur.patterns.phase_branch import PhaseBranch, known_model
+from dynamics import InputError, OhtaKawasaki, Phase, PhaseFieldCrystal
+from dynamics.threads import one_blas_thread
+
+__all__ = ["flaw_in", "prove"]
+
+SYMMETRIES = (Phase.STRIPES, Phase.SPOTS, Phase.SQUARES, Phase.BCC, Phase.FCC)
+
+
+def _symmetry(branch: PhaseBranch) -> str | None:
+    """By its pattern, whatever that is called."""
+    pattern = branch.pattern
+    return next(
+        (str(name) for name in SYMMETRIES if pattern and replace(pattern, name=name) == find_pattern(name)), None
+    )
+
+
+def _reads_as(text: object, value: float) -> bool:
+    try:
+        return isinstance(text, str) and float(text) == value
+    except ValueError:
+        return False
+
+
+@one_blas_thread
+def prove(
+    diagram: BranchGraph, parameter: str | None = None, *, progress: Callable[[str, str], None] | None = None
+) -> PhaseDiagram:
+    """Give each crossing an interval in m that provably holds it, or the reason why it has none.
+
+    The theorem is that of docs/proofs.md. It does not say that no other state is lower.
+
+    Parameters
+    ----------
+    diagram : PhaseDiagram
+        Of `OhtaKawasaki` or `PhaseFieldCrystal`. It is changed in place.
+    parameter : str, optional
+        γ or r as the exact decimal that is meant. By default it is the shortest that reads as the model's float.
+    progress : callable, optional
+        Called with "proving" and the phases of each crossing.
+
+    Returns
+    -------
+    PhaseDiagram
+        The same. Each crossing has a `proof`, or says in `no_proof` why not.
+
+    Raises
+    ------
+    InputError
+        If the model is another, or `parameter` is not its own.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> from dynamics import OhtaKawasaki
+    >>> diagram = bifur.prove(bifur.track_patterns(OhtaKawasaki(2.1)))
+    >>> [crossing.proof.m[1] - crossing.proof.m[0] < 1e-9 for crossing in diagram.crossings]
+    [True, True]
+    """
+    diagram = PhaseDiagram.of(diagram)
+    model = known_model(diagram.model)
+    if type(model) not in (OhtaKawasaki, PhaseFieldCrystal):
+        raise InputError(f"the symbol of {model} cannot be bounded; proofs are for OhtaKawasaki and PhaseFieldCrystal")
+    (value,) = model.parameters.values()
+    text = repr(value) if parameter is None else parameter
+    if not _reads_as(text, value):
+        raise InputError(f"the parameter must be a string that reads as that of {model}, not {parameter!r}")
+    for number, crossing in enumerate(diagram.crossings):
+        if progress:
+            progress("proving", "/".join(crossing.phases))
+        diagram.crossings[number] = _proved(diagram, replace(crossing, proof=None, no_proof=None), text)
+    return diagram
+
+
+def _proved(diagram: PhaseDiagram, crossing: Crossing, parameter: str) -> Crossing:
+    from bifur.proofs.certifying import certify, series_of
+    from bifur.proofs.lattices import RejectedError
+
+    if crossing.limit:
+        return replace(crossing, no_proof="it is a limit, which no periodic state attains")
+    series = []
+    try:
+        for branch, point in zip(map(diagram.branch, crossing.phases), crossing.points, strict=True):
+            if branch.pattern is None:
+                continue
+            cell, symmetry = branch.problem().cell, _symmetry(branch)
+            if symmetry is None or cell.wavenumber:
+                raise RejectedError(f"{branch.name} is not one of {', '.join(SYMMETRIES)} with a free period")
+            series.append(series_of(symmetry, branch.pattern.space.modes(point.parameter, *cell.split(point.u))))
+        return replace(crossing, proof=certify(type(diagram.model).__name__, parameter, float(crossing.m), series))
+    except RejectedError as error:
+        return replace(crossing, no_proof=str(error))
+
+
+@one_blas_thread
+def flaw_in(diagram: PhaseDiagram, crossing: Crossing) -> str | None:
+    """Why a crossing's certificate does not prove it. None if it does."""
+    from bifur.proofs.checker import check
+    from bifur.proofs.lattices import RejectedError
+
+    if (proof := crossing.proof) is None:
+        return "it has no certificate"
+    try:
+        check(proof)
+    except RejectedError as error:
+        return str(error)
+    values = list(diagram.parameters.values())
+    if proof.model != diagram.settings.get("model") or len(values) != 1 or not _reads_as(proof.parameter, values[0]):
+        return "the certificate is for another model"
+    branches = {branch.name: branch for branch in diagram.phases}
+    named = [branches.get(name) for name in crossing.phases]
+    claimed = [_symmetry(branch) for branch in named if branch and branch.pattern]
+    if None in named or claimed != [series.symmetry for series in proof.series]:
+        return "the certificate is for other phases"
+    if crossing.limit or not proof.m[0] <= crossing.m <= proof.m[1]:
+        return "the certificate is for another crossing"
+    return None
