@@ -15,6 +15,7 @@ from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.records import Verdict
 from bifur.graph.branch_graph import BranchGraph
 from bifur.linalg.vectors import Array
+from bifur.patterns.catalog import KNOWN
 from bifur.patterns.phase_branch import PhaseBranch
 from bifur.report.diagram import EVENT_MARKERS, stretches
 from bifur.report.isosurface import EDGE_STYLE, cube_edges, isosurface_image
@@ -146,13 +147,16 @@ def draw_energies(ax: "Axes", diagram: PhaseDiagram) -> None:
     else:
         ax.plot([], [], color="0.4", linewidth=0.7, alpha=0.6, label="past a fold")
     ax.plot([], [], "D", color="0.4", markersize=3, label="fold")
-    for number, crossing in enumerate(c for c in diagram.crossings if c.ground_state):
+    boundaries = [crossing for crossing in diagram.crossings if crossing.ground_state]
+    for number, crossing in enumerate(boundaries):
         level = crossing.points[0].measures["excess"]
         ring: dict[str, Any] = {"markerfacecolor": "none", "markersize": 7, "markeredgewidth": 0.9}
         ax.plot(crossing.m, level, "ko", **ring, label=None if number else "crossing")
         text = f"{crossing.m:.6g}" + ("\n(limit)" if crossing.limit else "")
         room = (right - crossing.m) / (right - left) > 0.15
         offset, side = ((4, -6), "left") if room else ((3, -12), "center")
+        if any(0 < other.m - crossing.m < 0.04 * (right - left) for other in boundaries):
+            offset = (offset[0], offset[1] - 9)  # below the label of the next
         ax.annotate(
             text, (crossing.m, level), offset, textcoords="offset points", fontsize=SMALL_TYPE, va="top", ha=side
         )
@@ -207,7 +211,10 @@ def _draw_measure(ax: "Axes", branch: PhaseBranch, values: Array, slopes: Array 
 
 
 def pictured_points(diagram: PhaseDiagram) -> list[tuple[PhaseBranch, int]]:
-    """Each lowest pattern: at both ends of its range if there are two such patterns, and else in its middle."""
+    """Each lowest pattern: at both ends of its range if there are two such patterns, and else in its middle.
+
+    In 3D the other known patterns follow, each where it was seeded.
+    """
     patterned = {branch.name: branch for branch in _patterned(diagram)}
     spans = [span for span in diagram.ranges if span.phase in patterned]
     shown = []
@@ -216,6 +223,9 @@ def pictured_points(diagram: PhaseDiagram) -> list[tuple[PhaseBranch, int]]:
         means = (span.lower, span.upper) if 2 * len(spans) <= PICTURES else ((span.lower + span.upper) / 2,)
         alive = np.where(branch.measures["amplitude"][arm] > 0, 0.0, np.inf)
         shown += [(branch, arm.start + int((abs(branch.parameters[arm] - m) + alive).argmin())) for m in means]
+    if diagram.dim == 3:
+        others = set(KNOWN[3]) - {span.phase for span in spans}
+        shown += [(branch, branch.seed) for branch in patterned.values() if branch.name in others]
     return shown
 
 
@@ -236,6 +246,7 @@ def _draw_pictures(ax: "Axes", diagram: PhaseDiagram, shown: list[tuple[PhaseBra
         field, m = branch.field(index), f"m = {branch.points[index].parameter:.3g}"
         if solid:
             cube = 2 * abs(field.cell).max() if field.dim == 3 else side  # a centred lattice's own cube
+            cube = min(cube, max(side, cube / 2))  # unless that shows too much
             image = isosurface_image(field, cube, phase_colour(branch.name), pixels)
             outline, style, ending, caption = cube_edges(), EDGE_STYLE, "", f"{m}, side {cube:.3g}"
         else:

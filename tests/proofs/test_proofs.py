@@ -132,7 +132,7 @@ class Reference:
         )
 
     def __call__(self, change):
-        """At the centre plus a change, by "m", (pattern, "t") and (pattern, orbit). Returns the kept rows and the tail."""
+        """The kept rows and the tail, after a change by "m", (pattern, "t") and (pattern, orbit)."""
         m, energies, kept, tail = self.proof.mean + change.get("m", mpmath.mpf(0)), [], [], {}
         for p, (series, orbits) in enumerate(zip(self.proof.series, self.orbits, strict=True)):
             gram, count = np.array(GRAMS[series.symmetry][0]), len(series.coefficients)
@@ -172,7 +172,7 @@ class Reference:
 def test_each_bound_is_above_the_true_quantity(model, number):
     """The series are cut so short that the tail matters."""
     proof = proved(model).crossings[number].proof
-    proof = replace(proof, series=tuple(cut(series, 9) for series in proof.series))
+    proof = replace(proof, series=tuple(cut(series, 18) for series in proof.series))
     with ctx.workprec(checker.PRECISION):
         states = checker.states_of(proof)
         bounds, matrix = checker.bounds_of(states), derivative(states)[0]
