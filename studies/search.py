@@ -87,6 +87,8 @@ def compare(task: Comparison) -> tuple[list[Row], bifur.PhaseDiagram]:
             gain = _gain(diagram, m, row["excess"])
             same = gain > -SAME and row["phase"] == row["tracked"]
             row["verdict"] = "lower" if gain > LOWER else "same" if same else "higher"
+        elif row["tracked"] == "uniform":  # and no descent went below it
+            row |= {"phase": "uniform", "verdict": "same"}
         rows.append(row)
     for row in rows:
         if row["verdict"] == "lower" and _gain(diagram, row["m"], row["excess"]) > LOWER:

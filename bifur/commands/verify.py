@@ -1,12 +1,14 @@
 """Check the certificates of a stored diagram again, from their numbers alone."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from bifur.commands.progress import progress_line
 from bifur.commands.shell import COMPLETE, FAILED, present
 from bifur.diagrams.files import load
 from bifur.diagrams.phase_diagram import PhaseDiagram
+from bifur.diagrams.records import Crossing
 from bifur.proofs.diagrams import flaw_in
 from bifur.report.files import STORE_FILE
 from bifur.report.summary import Table
@@ -26,21 +28,33 @@ def run(options: argparse.Namespace) -> int:
     diagram = load(options.file / STORE_FILE if options.file.is_dir() else options.file)
     if not (isinstance(diagram, PhaseDiagram) and any(crossing.proof for crossing in diagram.crossings)):
         raise InputError(f"{options.file} holds no certificates; make them with bifur track --prove")
-    rows, results = [], []
     with progress_line() as status:
-        for crossing in diagram.crossings:
-            name, proof = "/".join(crossing.phases), crossing.proof
-            if proof is None:
-                rows.append((name, "", "", "has no certificate"))
-                continue
-            status("checking", name)
-            flaw = flaw_in(diagram, crossing)
-            results.append({"phases": crossing.phases, "holds": not flaw, "m": None if flaw else proof.m, "flaw": flaw})
-            shown = (
-                ("", "", f"REJECTED: {flaw}") if flaw else (f"{proof.model}({proof.parameter})", str(proof), "holds")
-            )
-            rows.append((name, *shown))
-    holds = all(result["holds"] for result in results)
-    table = Table("Certificates", ("phases", "model", "m", "verdict"), rows)
-    present(options, [table], {"holds": holds, "certificates": results})
+        results = [_result(diagram, crossing, status) for crossing in diagram.crossings]
+    rows = [
+        ("/".join(crossing.phases), str(result["claim"] or ""), _verdict(result))
+        for crossing, result in zip(diagram.crossings, results, strict=True)
+    ]
+    holds = not any(result["flaw"] for result in results)
+    present(
+        options,
+        [Table("Certificates", ("phases", "claim", "verdict"), rows)],
+        {"holds": holds, "certificates": results},
+    )
     return COMPLETE if holds else FAILED
+
+
+def _result(diagram: PhaseDiagram, crossing: Crossing, status: Callable[[str, str], None]) -> dict[str, object]:
+    """The claim is worded from the certificate alone."""
+    result: dict[str, object] = {"phases": crossing.phases, "holds": None, "m": None, "claim": None, "flaw": None}
+    if (proof := crossing.proof) is None:
+        return result
+    status("checking", "/".join(crossing.phases))
+    if flaw := flaw_in(diagram, crossing):
+        return result | {"holds": False, "flaw": flaw}
+    first, second, *_ = *(series.symmetry for series in proof.series), "uniform"
+    claim = f"in {proof.model}({proof.parameter}), {first} and {second} have equal energy at some m in {proof}"
+    return result | {"holds": True, "m": proof.m, "claim": claim}
+
+
+def _verdict(result: dict[str, object]) -> str:
+    return "holds" if result["holds"] else f"REJECTED: {result['flaw']}" if result["flaw"] else "has no certificate"

@@ -63,6 +63,9 @@ def load(path: PathLike, *, model: Model | None = None) -> BranchGraph:
 
 
 def _crossing(record: Json, compared: list[str]) -> Crossing:
+    first, second = record["phases"]
+    if not (isinstance(first, str) and isinstance(second, str) and isinstance(record["m"], float)):
+        raise ValueError("a crossing needs two names and an m")
     crossing = replace(Crossing(**record), among=tuple(record.get("among", compared)))
     coexistence = record["coexistence"] and tuple(record["coexistence"])
     proof = certificate_of(record["proof"]) if record.get("proof") is not None else None
@@ -85,6 +88,8 @@ def _restored(stored: Stored) -> BranchGraph:
     if not is_diagram(graph):
         return graph
     diagram = PhaseDiagram.of(graph)
+    if not (isinstance(diagram.parameters, dict) and all(isinstance(branch.name, str) for branch in diagram.branches)):
+        raise ValueError("a diagram needs its parameters and the names of its branches")
     if stored.format_version == 1:
         quote_names(diagram)
     with suppress(InputError):

@@ -89,7 +89,7 @@ def read_graph(path: PathLike, restore: Callable[[Stored], Result]) -> Result:
             return restore(_read_graph(file))
     except StoreError:
         raise
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
+    except (ArithmeticError, OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
         detail = " ".join(str(error).split())
         raise StoreError(f"{path} is damaged, or is not a bifur store: {detail}") from None
 

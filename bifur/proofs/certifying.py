@@ -83,7 +83,7 @@ def _claimed(certificate: Certificate, states: Sequence[State], m: float) -> Cer
     radius = 2 * float(bounds.y) / max(1 - float(bounds.z1), 0.01)
     ends = [Fraction(certificate.mean) + side * Fraction(radius) for side in (-1, 1)] + [Fraction(m)]
     certificate = replace(certificate, radius=radius, m=_outward(min(ends), max(ends)))
-    check_claim(certificate, states, bounds)
+    check_claim(certificate, bounds)
     return certificate
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, ctx
 
 from bifur.diagrams.certificates import Certificate
-from bifur.proofs.equations import BITS, SHIFT, Floats, State, Symbol, ball, derivative, residual, total
+from bifur.proofs.equations import BITS, SHIFT, Floats, State, Symbol, derivative, residual, total
 from bifur.proofs.lattices import GRAMS, MOST_ORBITS, RejectedError, convolve
 
 __all__ = ["PRECISION", "Bounds", "bounds_of", "check", "check_claim", "states_of"]
@@ -146,21 +146,26 @@ def states_of(certificate: Certificate) -> list[State]:
     return [State(symbol, certificate.mean, series) for series in certificate.series]
 
 
-def check_claim(certificate: Certificate, states: Sequence[State], bounds: Bounds) -> None:
-    """The inequalities of §5, for the certificate's own states and bounds."""
+def _check_ball(certificate: Certificate) -> None:
+    """The inequalities of §5 that need no bounds."""
     radius, mean, (low, high) = Fraction(certificate.radius), Fraction(certificate.mean), certificate.m
     if not 0 < radius <= LARGEST_RADIUS:
         raise RejectedError(f"the radius must be positive and at most {LARGEST_RADIUS}")
-    r = ball(radius)
+    if not all(own.coefficients and abs(Fraction(own.coefficients[0])) > radius for own in certificate.series):
+        raise RejectedError("a state could be without its first shell, as the uniform one is")
+    if not all(exact(low) <= mean - radius and mean + radius <= exact(high) for exact in (Fraction, _as_printed)):
+        raise RejectedError("the interval does not hold every m of the ball")
+
+
+def check_claim(certificate: Certificate, bounds: Bounds) -> None:
+    """The inequalities of §5, for the certificate's own bounds."""
+    _check_ball(certificate)
+    r = arb(certificate.radius)
     if not bounds.z1 < 1:
         raise RejectedError(f"the derivative is not inverted well enough: Z1 = {float(bounds.z1):.3g}")
     if not bounds.y + (bounds.z1 + bounds.z2 * r) * r < r:
         found = f"Y = {float(bounds.y):.2g}, Z1 = {float(bounds.z1):.2g}, Z2 = {float(bounds.z2):.2g}"
-        raise RejectedError(f"Newton's map is not shown to contract the ball of radius {float(radius):.2g}: {found}")
-    if not all(abs(state.c[0]) > r for state in states):
-        raise RejectedError("a state could be without its first shell, as the uniform one is")
-    if not all(exact(low) <= mean - radius and mean + radius <= exact(high) for exact in (Fraction, _as_printed)):
-        raise RejectedError("the interval does not hold every m of the ball")
+        raise RejectedError(f"Newton's map is not shown to contract the ball of radius {float(r):.2g}: {found}")
 
 
 def _as_printed(number: float) -> Fraction:
@@ -169,6 +174,7 @@ def _as_printed(number: float) -> Fraction:
 
 def check(certificate: Certificate) -> None:
     """Return only if the certificate proves its claim, and otherwise raise `RejectedError`."""
+    _check_form(certificate)
+    _check_ball(certificate)
     with ctx.workprec(PRECISION), np.errstate(all="ignore"):
-        states = states_of(certificate)
-        check_claim(certificate, states, bounds_of(states))
+        check_claim(certificate, bounds_of(states_of(certificate)))

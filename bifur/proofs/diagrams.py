@@ -6,7 +6,7 @@ from dataclasses import replace
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.records import Crossing
 from bifur.graph.branch_graph import BranchGraph
-from bifur.patterns.catalog import find_pattern
+from bifur.patterns.catalog import NAMES, find_pattern
 from bifur.patterns.phase_branch import PhaseBranch, known_model
 from dynamics import InputError, OhtaKawasaki, Phase, PhaseFieldCrystal
 from dynamics.threads import one_blas_thread
@@ -17,11 +17,13 @@ SYMMETRIES = (Phase.STRIPES, Phase.SPOTS, Phase.SQUARES, Phase.BCC, Phase.FCC)
 
 
 def _symmetry(branch: PhaseBranch) -> str | None:
-    """By its pattern, whatever that is called."""
+    """By its pattern, whose period must be free. Any name will do, but for that of another phase."""
     pattern = branch.pattern
-    return next(
-        (str(name) for name in SYMMETRIES if pattern and replace(pattern, name=name) == find_pattern(name)), None
-    )
+    if pattern is None or branch.problem().cell.wavenumber or branch.name == Phase.UNIFORM:
+        return None
+    if branch.name in NAMES and replace(pattern, name=branch.name) != find_pattern(branch.name):
+        return None
+    return next((str(name) for name in SYMMETRIES if replace(pattern, name=name) == find_pattern(name)), None)
 
 
 def _reads_as(text: object, value: float) -> bool:
@@ -93,7 +95,7 @@ def _proved(diagram: PhaseDiagram, crossing: Crossing, parameter: str) -> Crossi
             if branch.pattern is None:
                 continue
             cell, symmetry = branch.problem().cell, _symmetry(branch)
-            if symmetry is None or cell.wavenumber:
+            if symmetry is None:
                 raise RejectedError(f"{branch.name} is not one of {', '.join(SYMMETRIES)} with a free period")
             series.append(series_of(symmetry, branch.pattern.space.modes(point.parameter, *cell.split(point.u))))
         return replace(crossing, proof=certify(type(diagram.model).__name__, parameter, float(crossing.m), series))
@@ -109,18 +111,20 @@ def flaw_in(diagram: PhaseDiagram, crossing: Crossing) -> str | None:
 
     if (proof := crossing.proof) is None:
         return "it has no certificate"
+    values = list(diagram.parameters.values())
+    same_model = diagram.model is not None and proof.model == type(diagram.model).__name__
+    if not (same_model and len(values) == 1 and _reads_as(proof.parameter, values[0])):
+        return "the certificate is for another model"
+    branches = {branch.name: branch for branch in diagram.phases}
+    claimed = [
+        _symmetry(branches[name]) if name in branches else None for name in crossing.phases if name != Phase.UNIFORM
+    ]
+    if claimed != [series.symmetry for series in proof.series]:
+        return "the certificate is for other phases"
     try:
         check(proof)
     except RejectedError as error:
         return str(error)
-    values = list(diagram.parameters.values())
-    if proof.model != diagram.settings.get("model") or len(values) != 1 or not _reads_as(proof.parameter, values[0]):
-        return "the certificate is for another model"
-    branches = {branch.name: branch for branch in diagram.phases}
-    named = [branches.get(name) for name in crossing.phases]
-    claimed = [_symmetry(branch) for branch in named if branch and branch.pattern]
-    if None in named or claimed != [series.symmetry for series in proof.series]:
-        return "the certificate is for other phases"
     if crossing.limit or not proof.m[0] <= crossing.m <= proof.m[1]:
         return "the certificate is for another crossing"
     return None

@@ -17,7 +17,7 @@ Floats = NDArray[np.floating]
 
 BITS = 80  # m and every coefficient are whole multiples of 2^-BITS
 SHIFT = 2  # the weight of a mode is L + SHIFT, which is at least 1
-ENTRY_ROUNDING = 2.0**-46  # 128 roundings, of which an entry of the derivative suffers at most 52
+ENTRY_ROUNDING = 2.0**-46  # 128 roundings, of which an entry of the derivative suffers at most 53
 
 
 def ball(number: Fraction) -> arb:

@@ -238,8 +238,25 @@ def test_the_commands(command):
         stored.save("forged.h5")
         outcome = command("verify forged.h5 --json")
         assert outcome.status == 1 and [c["holds"] for c in outcome.json["certificates"]] == [False, True]
+    for damage in ({"m": None}, {"phases": (1, 2)}, {"phases": ("spots",)}):
+        stored.crossings[0] = replace(first, **damage)
+        stored.save("damaged.h5")
+        assert command("verify damaged.h5").is_refusal("damaged")
     Path("cut.h5").write_bytes(Path("run/graph.h5").read_bytes()[:3000])
     assert command("verify cut.h5").is_refusal("cut.h5")
+
+
+def test_a_certificate_does_not_vouch_for_the_name_of_another_phase(command):
+    proved().save("graph.h5")
+    diagram = bifur.load("graph.h5")
+    diagram.branch("stripes").name = "gyroid"
+    diagram.crossings[0] = replace(diagram.crossings[0], phases=("gyroid", "spots"))
+    diagram.save("graph.h5")
+    assert command("verify graph.h5 --json").json["certificates"][0]["flaw"] == "the certificate is for other phases"
+
+
+def test_a_stored_certificate_of_format_2_still_holds(command):
+    assert command("verify", str(Path(__file__).parents[1] / "stores" / "proved-2.h5")).status == 0
 
 
 def test_a_finished_run_is_proved_by_resuming_it(command):
