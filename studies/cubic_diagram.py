@@ -18,12 +18,15 @@ if TYPE_CHECKING:
 __all__ = ["cubic_diagram"]
 
 #: The phases are tracked at these γ. Between two of them, no two neighbouring phases come or go.
-LADDER = (2.01, 2.3, 2.5, 2.7, 3.0, 3.5, 4.0, 4.6)
+LADDER = (2.01, 2.3, 2.5, 2.7, 3.0, 3.5, 4.0, 4.6, 5.0)
 MEETING = 1e-9
+SLIVER = 1e-4  # a wedge may taper to less than this without a tip that can be resolved
 MOST_ITERATIONS = 8
 
 Pair = tuple[str, str]
 Trio = tuple[str, str, str]
+#: The phases, γ, m, and the mismatch if the boundaries do not cross.
+Guess = tuple[Trio, float, float, float]
 
 
 def _track(gamma: float) -> bifur.PhaseDiagram:
@@ -40,8 +43,8 @@ def _follow(task: tuple[Pair, bifur.PhaseDiagram, tuple[float, float]]) -> list[
     return curve_rows(diagram.follow_boundary(_crossing(diagram, phases), bounds), whole=False)
 
 
-def _tip_guess(curves: dict[Pair, list[Row]], trio: Trio, lower: float, upper: float) -> tuple[Trio, float, float]:
-    """The γ and m at which the two sides of a wedge meet the boundary that it replaces, from splines."""
+def _tip_guess(curves: dict[Pair, list[Row]], trio: Trio, lower: float, upper: float) -> Guess:
+    """Where the two sides of a wedge meet the boundary that it replaces, or come nearest to it, from splines."""
     from scipy.interpolate import CubicSpline
     from scipy.optimize import brentq
 
@@ -49,15 +52,19 @@ def _tip_guess(curves: dict[Pair, list[Row]], trio: Trio, lower: float, upper: f
     splines = [CubicSpline([row["gamma"] for row in rows], [row["m"] for row in rows]) for rows in three]
     span = max(lower, *(s.x[0] for s in splines)), min(upper, *(s.x[-1] for s in splines))
     first, second = min(itertools.combinations(splines, 2), key=lambda pair: np.prod(pair[0](span) - pair[1](span)))
-    if np.prod(first(span) - second(span)) > 0:
+    if span[0] < span[1] and np.prod(first(span) - second(span)) < 0:
+        gamma = brentq(lambda g: first(g) - second(g), *span)
+        return trio, gamma, float(first(gamma)), 0.0
+    if span[0] > span[1] or (mismatch := np.ptp([spline(span[1]) for spline in splines])) > SLIVER:
         raise bifur.ConvergenceError(f"the boundaries of {'/'.join(trio)} were not followed far enough to meet")
-    gamma = brentq(lambda g: first(g) - second(g), *span)
-    return trio, gamma, float(first(gamma))
+    return trio, span[1], float(splines[1](span[1])), float(mismatch)
 
 
-def _triple_point(guess: tuple[Trio, float, float]) -> Row:
+def _triple_point(guess: Guess) -> Row:
     """By the secant method in γ on the width of the wedge. Its three crossings are solved for at each γ."""
-    trio, gamma, m = guess
+    trio, gamma, m, mismatch = guess
+    if mismatch:
+        return {"phases": "/".join(trio), "gamma": gamma, "m": m, "mismatch": float(f"{mismatch:.1g}")}
     before = None
     for _ in range(MOST_ITERATIONS):
         diagram = bifur.track_patterns(OhtaKawasaki(gamma), [name for name in trio if name != "uniform"], dim=3)
@@ -123,7 +130,12 @@ def cubic_diagram(top: float, report: Report) -> None:
     for pair in itertools.pairwise(orders[-1]):
         if (reach := curves[pair][-1]["gamma"]) < top:
             report.fail(f"{'/'.join(pair)} was cut short at gamma = {reach:.4g}")
-    points, names = list(tips.values()), diagrams[top].compared_phases
+    points, names = [tip for guess, tip in tips.items() if not guess[-1]], diagrams[top].compared_phases
+    for tip in (tip for tip in tips.values() if tip not in points):
+        report.text(
+            f"NOT RESOLVED: {tip['phases']} is about {tip['mismatch']:g} wide at gamma = {tip['gamma']:.4g}, "
+            "and its tip is not found."
+        )
     report.text(f"A ground state is the lowest among: {', '.join(names)}.")
     report.table("boundaries", "The boundaries between ground states", BOUNDARY_COLUMNS, rows)
     caption = "Triple points; the mismatch is in m, among the three boundaries"

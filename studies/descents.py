@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynamics import ConvergenceError, Field, Model, OhtaKawasaki, Phase, classify
-from dynamics.anneal.cell_search import SCREENING_TAIL, SCREENING_TOLERANCE
-from dynamics.anneal.windows import random_cell
+from dynamics.anneal.cell_search import NEAR_ONSET, SCREENING_TAIL, SCREENING_TOLERANCE
+from dynamics.anneal.windows import critical_cell, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.lattices import primitive_cell
 from dynamics.space_groups import group_of
@@ -64,7 +64,9 @@ def descents(task: Task) -> Row:
     model = OhtaKawasaki(gamma)
     rough: list[_Minimum] = []
     for number in range(count):
-        start = random_cell(model, m, 3, np.random.default_rng([seed, number]), large=number % LARGE_SHARE > 0)
+        rng, large = np.random.default_rng([seed, number]), number % LARGE_SHARE > 0
+        start = critical_cell(model, m, 3, rng, large) if model.critical_mean < NEAR_ONSET else None
+        start = start or random_cell(model, m, 3, rng, large)
         ceiling = 0.5 * min((minimum.excess for minimum in rough), default=0.0)
         with suppress(ConvergenceError):  # it is counted below
             field = relax_cell(model, start, SCREENING_TOLERANCE, SCREENING_TAIL, ceiling)

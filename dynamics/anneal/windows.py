@@ -83,15 +83,16 @@ def random_cell(model: Model, m: float, rank: int, rng: np.random.Generator, lar
     return _random_data(model, m, lattice, k, rng)
 
 
-def critical_cell(model: Model, m: float, rank: int, rng: np.random.Generator) -> Field | None:
+def critical_cell(model: Model, m: float, rank: int, rng: np.random.Generator, large: bool = False) -> Field | None:
     """Random data in a random cell that is strained until some of its longest waves are all of critical length.
 
     Near onset the unstable band is so narrow that any other wave dies before the cell can adapt to it.
+    In a `large` cell, they are the waves that are nearest to that length.
     """
-    reciprocal = dual_basis(_random_lattice(rank, 1.0, rng))
-    indices = np.array([n for n in itertools.product((-1, 0, 1), repeat=rank) if n > (0,) * rank])
+    reciprocal = dual_basis(_random_lattice(rank, rng.uniform(0.45, 0.65) if large else 1.0, rng))
+    indices = np.array([n for n in itertools.product(range(-1 - large, 2 + large), repeat=rank) if n > (0,) * rank])
     count = rng.integers(rank, rank * (rank + 1) // 2 + 1)  # a metric has that many entries
-    chosen = indices[np.argsort(np.linalg.norm(indices @ reciprocal, axis=1))[:count]]
+    chosen = indices[np.argsort(abs(np.linalg.norm(indices @ reciprocal, axis=1) - large))[:count]]
     metric, rows = reciprocal @ reciprocal.T, np.einsum("ni,nj->nij", chosen, chosen).reshape(count, -1)
     metric += np.linalg.lstsq(rows, 1 - rows @ metric.ravel())[0].reshape(rank, rank)
     if np.linalg.eigvalsh(metric)[0] < INDEPENDENT**4:
