@@ -17,6 +17,7 @@ LONG = (
     "paper_claims",
     "random_gammas",
     "workers",
+    "proofs",
 )
 
 if __name__ == "__main__":

@@ -20,12 +20,11 @@ __all__ = ["cubic_diagram"]
 #: The phases are tracked at these γ. Between two of them, no two neighbouring phases come or go.
 LADDER = (2.01, 2.3, 2.5, 2.7, 3.0, 3.5, 4.0, 4.6, 5.0)
 MEETING = 1e-9
-SLIVER = 1e-4  # a wedge may taper to less than this without a tip that can be resolved
 MOST_ITERATIONS = 8
 
 Pair = tuple[str, str]
 Trio = tuple[str, str, str]
-#: The phases, γ, m, and the mismatch if the boundaries do not cross.
+#: The phases, γ, m, and the mismatch if there is no tip to solve for.
 Guess = tuple[Trio, float, float, float]
 
 
@@ -52,12 +51,12 @@ def _tip_guess(curves: dict[Pair, list[Row]], trio: Trio, lower: float, upper: f
     splines = [CubicSpline([row["gamma"] for row in rows], [row["m"] for row in rows]) for rows in three]
     span = max(lower, *(s.x[0] for s in splines)), min(upper, *(s.x[-1] for s in splines))
     first, second = min(itertools.combinations(splines, 2), key=lambda pair: np.prod(pair[0](span) - pair[1](span)))
-    if span[0] < span[1] and np.prod(first(span) - second(span)) < 0:
-        gamma = brentq(lambda g: first(g) - second(g), *span)
-        return trio, gamma, float(first(gamma)), 0.0
-    if span[0] > span[1] or (mismatch := np.ptp([spline(span[1]) for spline in splines])) > SLIVER:
+    if three[1][0]["limit"]:  # the wedge tapers as its spheres drift apart, where they cannot be followed
+        return trio, span[1], float(splines[1](span[1])), float(np.ptp([spline(span[1]) for spline in splines]))
+    if np.prod(first(span) - second(span)) > 0:
         raise bifur.ConvergenceError(f"the boundaries of {'/'.join(trio)} were not followed far enough to meet")
-    return trio, span[1], float(splines[1](span[1])), float(mismatch)
+    gamma = brentq(lambda g: first(g) - second(g), *span)
+    return trio, gamma, float(first(gamma)), 0.0
 
 
 def _triple_point(guess: Guess) -> Row:
