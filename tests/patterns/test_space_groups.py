@@ -136,12 +136,12 @@ def test_an_order_that_is_not_resolved_is_reported(tmp_path):
 def test_errors_cover_the_true_ones_where_fcc_has_only_just_appeared(monkeypatch):
     def found():
         diagram = bifur.track_patterns(OhtaKawasaki(4.38), ["hcp", "fcc"], dim=3)
-        return [c for c in diagram.crossings if {*c.phases} == {"hcp", "fcc"} and c.m > 0.45]
+        return [c for c in diagram.crossings if {*c.phases} == {"hcp", "fcc"} and c.ground_state and c.m > 0.45]
 
     usual = found()
     monkeypatch.setattr(catalog, "SPACE_TAIL", 1e-5)
-    assert len(usual) == 2
-    assert all(abs(a.m - b.m) < a.error < 1e-4 for a, b in zip(usual, found(), strict=True))
+    assert len(usual) == 2 and usual[1].m - usual[0].m > 10 * (usual[0].error + usual[1].error)
+    assert all(abs(a.m - b.m) < min(a.error, 1e-5) for a, b in zip(usual, found(), strict=True))
 
 
 def dense_spectrum(gamma, field, repeats, cutoff):

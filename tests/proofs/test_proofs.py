@@ -13,7 +13,7 @@ from flint import ctx
 import bifur
 from bifur.diagrams.certificates import Series
 from bifur.proofs import checker
-from bifur.proofs.equations import derivative
+from bifur.proofs.equations import derivative, residual
 from bifur.proofs.lattices import GRAMS, Lattice, RejectedError
 from dynamics import OhtaKawasaki, PhaseFieldCrystal
 from examples.own_model import ScreenedCopolymer
@@ -215,6 +215,24 @@ def test_each_bound_is_above_the_true_quantity(model, number):
         for name in ("m", (0, "t"), (0, 0), beyond[0]):
             kept, tail = combined(*((w / h**2, {name: k * h - 0.09}) for w, k in ((1, -1), (-2, 0), (1, 1))))
             assert 0 < norm(inverse * kept, tail) < float(bounds.z2)
+
+
+@pytest.mark.parametrize("symmetry", ["squares", "bcc", "fcc"])
+def test_the_derivative_on_other_lattices_against_differences(symmetry):
+    count, h = len(Lattice(symmetry, 12)), 2.0**-22
+    centre = np.random.default_rng(0).integers(-100, 100, count) / 1024
+
+    def states(coefficients):
+        series = Series(symmetry, 0.75, 12, tuple(coefficients.tolist()))
+        return checker.states_of(bifur.Certificate("OhtaKawasaki", "3", (0.0, 1.0), 0.25, 0.0, (series,)))
+
+    with ctx.workprec(checker.PRECISION):
+        (state,), matrix = states(centre), derivative(states(centre))[0]
+        for o, step in enumerate(h * np.eye(count)):
+            change = residual(states(centre + step))[0] - residual(states(centre - step))[0]
+            assert change / (2 * h * state.sizes[o] * float(state.weights[o])) == pytest.approx(
+                matrix[:, 2 + o], abs=1e-7
+            )
 
 
 def test_the_commands(command):

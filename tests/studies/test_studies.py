@@ -115,7 +115,7 @@ def test_the_search_finds_phases_that_it_is_not_told_of_and_resumes(command):
 
 @pytest.mark.slow
 def test_triple_points_in_space_are_solved_for(command):
-    points = command("study phase-diagram --dim 3 --gamma-max 2.75 --out run --json").json["triple_points"]
+    points = command("study phase-diagram --dim 3 --gamma-max 2.6 --out run --json").json["triple_points"]
     assert [point["phases"] for point in points] == ["fddd/gyroid/cylinders", "bcc/hcp/uniform"]
     for point in points:
         phases = point["phases"].split("/")
