@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynamics import ConvergenceError, Field, Model, OhtaKawasaki, Phase, classify
-from dynamics.anneal.cell_search import NEAR_ONSET, SCREENING_TAIL, SCREENING_TOLERANCE
+from dynamics.anneal.cell_search import HOPELESS, NEAR_ONSET, SCREENING_TAIL, SCREENING_TOLERANCE
 from dynamics.anneal.windows import critical_cell, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
+from dynamics.classifying import IN_SPACE
 from dynamics.lattices import primitive_cell
 from dynamics.space_groups import group_of
 from dynamics.threads import one_blas_thread
@@ -41,8 +42,8 @@ class _Minimum:
             return cls(field, 0.0, Phase.UNIFORM, "")
         found = group_of(field, *ROUGH_SYMMETRY)
         group = found[0].symbol if found else f"periodic in {primitive_cell(field).dim}D"
-        phase = Phase.CYLINDERS if (name := classify(field)) == Phase.SPOTS else name
-        return cls(field, model.excess_energy(field), Phase.LAMELLAE if phase == Phase.STRIPES else phase, group)
+        phase = classify(field)
+        return cls(field, model.excess_energy(field), IN_SPACE.get(phase, phase), group)
 
 
 def _note(minima: list[_Minimum], new: _Minimum) -> None:
@@ -67,7 +68,7 @@ def descents(task: Task) -> Row:
         rng, large = np.random.default_rng([seed, number]), number % LARGE_SHARE > 0
         start = critical_cell(model, m, 3, rng, large) if model.critical_mean < NEAR_ONSET else None
         start = start or random_cell(model, m, 3, rng, large)
-        ceiling = 0.5 * min((minimum.excess for minimum in rough), default=0.0)
+        ceiling = HOPELESS * min((minimum.excess for minimum in rough), default=0.0)
         with suppress(ConvergenceError):  # it is counted below
             field = relax_cell(model, start, SCREENING_TOLERANCE, SCREENING_TAIL, ceiling)
             if is_flat(model, field) or model.excess_energy(field) <= ceiling:

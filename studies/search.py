@@ -68,10 +68,13 @@ def _tasks(settings: dict[str, Any]) -> list[Task]:
     return [(n, *place, settings["seed"] * MOST + n, settings["descents"]) for n, place in enumerate(places)]
 
 
-def _gain(diagram: bifur.PhaseDiagram, m: float, excess: float) -> float:
-    """By what share an energy is below the lowest tracked one."""
-    tracked = diagram.at(m).measures["excess"]
+def _gain(tracked: float, excess: float) -> float:
+    """By what share an energy is below a tracked one."""
     return (tracked - excess) / max(abs(tracked), abs(excess), 1e-300)
+
+
+def _is_below_all(diagram: bifur.PhaseDiagram, row: Row) -> bool:
+    return _gain(diagram.at(row["m"]).measures["excess"], row["excess"]) > LOWER
 
 
 def compare(task: Comparison) -> tuple[list[Row], bifur.PhaseDiagram]:
@@ -84,21 +87,21 @@ def compare(task: Comparison) -> tuple[list[Row], bifur.PhaseDiagram]:
         row |= {"tracked": str(diagram.lowest_phase(m)), "tracked_excess": diagram.at(m).measures["excess"]}
         if result["minima"]:
             row |= result["minima"][0]
-            gain = _gain(diagram, m, row["excess"])
+            gain = _gain(row["tracked_excess"], row["excess"])
             same = gain > -SAME and row["phase"] == row["tracked"]
             row["verdict"] = "lower" if gain > LOWER else "same" if same else "higher"
         elif row["tracked"] == "uniform":  # and no descent went below it
             row |= {"phase": "uniform", "verdict": "same"}
         rows.append(row)
     for row in rows:
-        if row["verdict"] == "lower" and _gain(diagram, row["m"], row["excess"]) > LOWER:
+        if row["verdict"] == "lower" and _is_below_all(diagram, row):
             try:
                 bifur.track_patterns(
                     model, phases, fields=[field_of(results[row["m"]], row["m"])], dim=3, resume=diagram
                 )
             except InputError as error:
                 diagram.failures.append(f"the result at m = {row['m']:g} cannot be continued: {error}")
-            if _gain(diagram, row["m"], row["excess"]) > LOWER:
+            if _is_below_all(diagram, row):
                 diagram.failures.append(f"the result at m = {row['m']:g} is still below every branch")
     return rows, diagram
 

@@ -110,9 +110,8 @@ def output_folder(
 
 def run_settings(options: argparse.Namespace, fields: Sequence[Field]) -> dict[str, object]:
     """The options that decide a result. A starting file counts by its contents, and not by its name."""
-    settings = {
-        name: value for name, value in vars(options).items() if name not in ("out", "force", "resume", "json", "movie")
-    }
+    free = ("out", "force", "resume", "json", "movie", "prove")  # these may change when a run is resumed
+    settings = {name: value for name, value in vars(options).items() if name not in free}
     if fields and options.start:
         digest = hashlib.sha256(b"".join(field.values.tobytes() + field.cell.tobytes() for field in fields))
         settings["start"] = f"(a field of checksum {digest.hexdigest()[:12]})"

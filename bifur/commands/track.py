@@ -72,7 +72,6 @@ def run(options: argparse.Namespace) -> int:
         views_prepared(folder, model, patterns) as write_views,
     ):
         store, settings = folder / STORE_FILE, run_settings(options, fields)
-        del settings["prove"]  # a finished run may be resumed to prove it
         saved = load(store) if options.resume and store.exists() else None
         if saved:
             check_same_settings(cast(dict[str, object], saved.settings.get("options", {})), settings, folder)

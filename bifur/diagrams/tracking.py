@@ -17,7 +17,7 @@ from bifur.diagrams.records import PhaseRange
 from bifur.diagrams.tasks import Tasks, task_for
 from bifur.graph.branch_graph import BranchGraph
 from bifur.patterns.catalog import USUAL, Pattern, find_pattern
-from bifur.patterns.guesses import check_size, found_state, preferred_mean
+from bifur.patterns.guesses import check_size, found_state, preferred_beta
 from bifur.patterns.phase_branch import PhaseBranch, describe_model, known_model
 from bifur.patterns.problem import SETTINGS, PatternProblem
 from bifur.patterns.seeding import follow_state
@@ -191,7 +191,7 @@ def _follow(
     """The branch of a pattern, and the mixed branch that leaves it, which need not wait for the other patterns."""
     model, stability, dim = known_model(diagram.model), diagram.has_stability, diagram.dim
     cell = pattern.cell(model)
-    state, m = found_state(PatternProblem(cell, pattern), preferred_mean(pattern) * model.critical_mean)
+    state, m = found_state(PatternProblem(cell, pattern), preferred_beta(pattern) * model.critical_mean)
     problem = PatternProblem(cell, pattern, stability_dim=dim if stability else None)
     branch = follow_state(problem, state, m, BOUNDS, events=[folds_of(pattern)], progress=progress)
     with suppress(ConvergenceError):  # it fails again in its own task

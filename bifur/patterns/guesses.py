@@ -19,7 +19,7 @@ from dynamics.grids import dual_basis
 from dynamics.resolution import needed_wavenumber
 from dynamics.space_groups import group_of
 
-__all__ = ["check_size", "found_state", "onset", "preferred_mean"]
+__all__ = ["check_size", "found_state", "onset", "preferred_beta"]
 
 #: Descent from the amplitude theory's guess finds the low-energy pattern up to this β, at any γ.
 SAFE_BETA = 0.6
@@ -52,7 +52,7 @@ def check_size(model: Model, pattern: Pattern, growth: float | None = None) -> N
         )
 
 
-def preferred_mean(pattern: Pattern) -> float:
+def preferred_beta(pattern: Pattern) -> float:
     """The β at which a pattern is most surely found."""
     return SPHERE_BETAS[0] if pattern.sites else NETWORK_BETAS[0] if pattern.group else 0.5
 
