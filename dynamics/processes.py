@@ -153,7 +153,8 @@ def prepared(
     try:
         yield call
     finally:
-        if copy:
-            copy.close()
+        # First, or a copy that misses its signal, as it can just after the fork, would wait for its argument for ever.
         with suppress(BrokenPipeError):
             outbox.close()
+        if copy:
+            copy.close()

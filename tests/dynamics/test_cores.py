@@ -127,3 +127,16 @@ def test_the_main_job_gives_the_same_on_one_core_and_on_all(tmp_path):
 def test_a_box_that_is_still_decaying_is_not_called_too_coarse():
     result = anneal(OhtaKawasaki(20), 0.883922, fast_schedule(descent=100), seed=4)
     assert result.pattern == "uniform" and 0 < np.ptp(result.box.values) < 1e-2
+
+
+@needs_forks
+def test_a_prepared_copy_that_misses_its_signal_still_ends():
+    script = """
+import os, signal
+from dynamics.processes import forking_allowed, prepared
+reading, writing = os.pipe()
+deafen = lambda: (signal.signal(signal.SIGTERM, signal.SIG_IGN), os.write(writing, b"."))
+with forking_allowed(), prepared(str, [deafen]):
+    print(os.read(reading, 1).decode())
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], timeout=20, text=True) == ".\n"
