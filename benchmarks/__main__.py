@@ -14,6 +14,7 @@ LONG = (
     "cycles",
     "disguised",
     "field_files",
+    "ground_states",
     "labyrinth",
     "large_algebra",
     "paper_claims",
