@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from dynamics.anneal.run import Record, Run
-from dynamics.atomic import PathLike, atomic_path
 from dynamics.errors import InputError
 from dynamics.fields import Field
-from dynamics.models import Model
+from dynamics.models import Energy
+from dynamics.runtime.atomic import PathLike, atomic_path
 
 __all__ = ["load_run", "save_run"]
 
@@ -20,6 +20,8 @@ FIELDS = ("box", "lowest", "cell")
 
 def save_run(path: PathLike, run: Run, settings: dict[str, object]) -> None:
     """Write a run atomically, with the settings that it must be resumed with."""
+    if len(run.box.names) > 1:
+        raise InputError(f"a checkpoint holds a run of one field, and this one has {', '.join(run.box.names)}")
     state = {name: getattr(run, name) for name in ("time", "stage", "notes", "history")}
     about = {"format_version": FORMAT_VERSION, "settings": settings, "rng": run.rng.bit_generator.state, **state}
     arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)}
@@ -30,7 +32,7 @@ def save_run(path: PathLike, run: Run, settings: dict[str, object]) -> None:
         np.savez(file, **arrays)
 
 
-def load_run(path: PathLike, model: Model) -> tuple[Run, dict[str, object]]:
+def load_run(path: PathLike, model: Energy) -> tuple[Run, dict[str, object]]:
     """A saved run and its settings."""
     try:
         with np.load(path, allow_pickle=False) as file:

@@ -10,10 +10,12 @@ import numpy as np
 from dynamics.anneal.run import Run
 from dynamics.errors import InputError
 from dynamics.fields import Field
-from dynamics.peaks import dominant_wavenumber
+from dynamics.models import Means
+from dynamics.naming.peaks import dominant_wavenumber
+from dynamics.spectral.transforms import Array, Spectrum, transform_for
 from dynamics.steppers import ETDRK4, Eyre, default_step
 from dynamics.steppers.etdrk4 import Forcing
-from dynamics.transforms import Array, Spectrum, transform_for
+from dynamics.steppers.flow import check_inside, has_fixed_step
 
 __all__ = ["Flow", "GradientStable", "spectral_weight"]
 
@@ -31,9 +33,11 @@ def _check_until(until: float) -> None:
         raise InputError(f"until must be a finite time from 0 up, not {until}")
 
 
-def _mean(run: Run) -> float:
+def _mean(run: Run) -> Means:
     """The mean of a field changes in its last digit, so a resumed stage needs the one that it began with."""
-    return run.notes.setdefault("mean", run.box.mean)
+    keys = ["mean", *(f"mean of {name}" for name in run.box.names[1:])]
+    means = [run.notes.setdefault(key, part.mean) for key, part in zip(keys, run.box.parts, strict=True)]
+    return run.model.as_means(np.array(means))
 
 
 def _stretches(run: Run, until: float) -> Iterator[float]:
@@ -58,7 +62,7 @@ class Flow:
         The strength of spectral weighting, from 0 to 1. In one default step, waves far from the dominant
         wavenumber and its next two harmonics are damped by the factor 1 − ρ.
     noise : float, optional
-        The standard deviation of added white noise, per √time.
+        The standard deviation of added white noise, per √time. It leaves the means of conserved fields alone.
     dt : float, optional
         The longest step. The default is that of `dynamics.evolve`.
     name : str, optional
@@ -95,8 +99,10 @@ class Flow:
             raise InputError(f"the noise must be a finite number from 0 up, not {self.noise}")
 
     def __call__(self, run: Run) -> Iterator[Field]:
+        check_inside(run.model, run.box)
         forcing = self._forcing(run) if self.rho or self.noise else None
-        stepper = ETDRK4(run.model, run.box, run.notes.get("dt", self.dt or default_step(run.model)), _mean(run))
+        dt = run.notes.get("dt", self.dt or default_step(run.model, run.box))
+        stepper = ETDRK4(run.model, run.box, dt, _mean(run), self.dt is None and not has_fixed_step(run.model))
         for time in _stretches(run, self.until):
             # Each stretch starts from the run itself, so that a resumed run repeats an unbroken one exactly.
             stepper.load(run.box)
@@ -107,16 +113,19 @@ class Flow:
     def _forcing(self, run: Run) -> Forcing:
         dominant = run.notes.setdefault("dominant", dominant_wavenumber(run.box))
         weight = spectral_weight(run.box.grid.wavenumbers, dominant, self.rho)
-        shape = run.box.shape
-        per_step = lru_cache(1)(lambda dt: weight ** (dt / default_step(run.model)))
+        weight.flat[0] = 1.0  # a mean is no wave
+        shape, usual = run.box.shape, run.notes.setdefault("usual step", default_step(run.model, run.box))
+        per_step = lru_cache(1)(lambda dt: weight ** (dt / usual))
 
         def force(spectrum: Spectrum, dt: float) -> None:
             if self.rho:
                 # ρ is the damping in one default step, so that its effect does not depend on dt.
                 spectrum *= per_step(dt)
             if self.noise:
-                spectrum += transform_for(shape).forward(run.rng.normal(0, self.noise * np.sqrt(dt), shape))
-                spectrum.flat[0] = 0.0
+                for own, is_held in zip(spectrum.reshape(-1, *weight.shape), run.model.conserved, strict=True):
+                    own += transform_for(shape).forward(run.rng.normal(0, self.noise * np.sqrt(dt), shape))
+                    if is_held:
+                        own.flat[0] = 0.0
 
         return force
 
@@ -157,7 +166,9 @@ class GradientStable:
         _check_until(self.until)
 
     def __call__(self, run: Run) -> Iterator[Field]:
-        stepper = Eyre(run.model, run.box, run.notes.get("dt", default_step(run.model)), adaptive=True, mean=_mean(run))
+        check_inside(run.model, run.box)
+        dt = run.notes.get("dt", default_step(run.model, run.box))
+        stepper = Eyre(run.model, run.box, dt, adaptive=True, mean=_mean(run))
         for time in _stretches(run, self.until):
             stepper.load(run.box)
             stepper.advance(time)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynamics.atomic import PathLike, atomic_path
+from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.files.contents import OWN_MARK, OWN_VERSION, QUANTITIES
+from dynamics.runtime.atomic import PathLike, atomic_path
 
 __all__ = ["QUANTITIES", "FieldWarning", "read_field", "write_field"]
 
@@ -112,6 +113,11 @@ def write_field(path: PathLike, field: Field) -> None:
     field : Field
         The field.
 
+    Raises
+    ------
+    InputError
+        If it is `Fields`, since a file holds one field.
+
     Examples
     --------
     >>> from dynamics import Field, read_field, write_field
@@ -119,6 +125,8 @@ def write_field(path: PathLike, field: Field) -> None:
     >>> read_field("field.npz")
     <Field of shape (4,), lengths (3), mean 0.2>
     """
+    if len(field.names) > 1:
+        raise InputError(f"a file holds one field; write each fields[name] to its own, for {', '.join(field.names)}")
     arrays: dict[str, Any] = {"u": field.values, "m": field.mean, "cell": field.cell, OWN_MARK: OWN_VERSION}
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, **arrays)

@@ -8,16 +8,18 @@ import numpy as np
 
 from dynamics.errors import InputError, ResolutionError
 from dynamics.fields import Field
-from dynamics.models import Model, horner
-from dynamics.resolution import BOX_TAIL, box_shape, tail
+from dynamics.models import Energy
+from dynamics.models.resolution import BOX_TAIL, box_shape, tail
+from dynamics.runtime.threads import one_blas_thread
+from dynamics.spectral.transforms import transform_for
 from dynamics.steppers.etdrk4 import ETDRK4
 from dynamics.steppers.eyre import Eyre
-from dynamics.threads import one_blas_thread
-from dynamics.transforms import transform_for
+from dynamics.steppers.flow import check_inside, default_step, has_fixed_step, prefers_a_length
 
-__all__ = ["ResolutionWarning", "check_tail", "default_step", "evolve", "residual"]
+__all__ = ["ResolutionWarning", "check_tail", "evolve", "residual"]
 
 MAX_STEPS = 10**9
+FLAT = 1e-12  # of its values; a field that varies by less holds only rounding errors, at every frequency
 
 
 class ResolutionWarning(UserWarning):
@@ -34,25 +36,25 @@ class ResolutionWarning(UserWarning):
     """
 
 
-def default_step(model: Model) -> float:
-    """The time step of Choksi, Maras and Williams, 0.1/(1 + γ^(3/2)), with k_c² for γ in other models."""
-    return 0.1 / (1 + model.critical_wavenumber**3)
-
-
-def residual(model: Model, field: Field) -> float:
-    """Measure how far a field is from steady under the model's H⁻¹ gradient flow.
+def residual(model: Energy, field: Field) -> float:
+    """Measure how far a field is from steady under the gradient flow that `evolve` follows.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The energy.
-    field : Field
+    field : Field or Fields
         The field.
 
     Returns
     -------
     float
-        The root mean square of u_t.
+        The root mean square of u_t. The squares of several fields are added.
+
+    Raises
+    ------
+    InputError
+        If the fields are not those of the model, or leave the domain of its potential.
 
     Examples
     --------
@@ -63,16 +65,27 @@ def residual(model: Model, field: Field) -> float:
     >>> residual(model, wave) > 0.1, residual(model, evolve(model, wave, 15.0)) < 1e-8
     (True, True)
     """
-    grid, m = field.grid, field.mean
-    slope = transform_for(field.shape).forward(horner(model.excess_potential(m, 1), field.values - m))
-    rate = grid.wavenumbers**2 * (model.symbol_on(grid) * field.spectrum + slope)
-    return float(np.sqrt(grid.power(rate).sum()))
+    check_inside(model, field)
+    grid, m, count = field.grid, field.mean, len(model.fields)
+    transform, half = transform_for(field.shape), field.grid.wavenumbers.shape
+    slopes = model.expansion_at(m).slope(field.less(m)).reshape(count, *field.shape)
+    symbol = model.symbol_on(grid).reshape(*half, count, count)
+    forces = np.einsum("...ij,j...->i...", symbol, field.spectrum.reshape(count, *half))
+    forces += [transform.forward(slope) for slope in slopes]
+    squares = (
+        grid.power(grid.wavenumbers**2 * force).sum()
+        if is_held
+        else grid.power(force).sum() + (force.flat[0].real + rest) ** 2
+        for force, rest, is_held in zip(forces, model.uniform_gradient(m), model.conserved, strict=True)
+    )
+    return float(np.sqrt(sum(squares)))
 
 
-def check_tail(model: Model, field: Field, tolerance: float = BOX_TAIL) -> None:
+def check_tail(model: Energy, field: Field, tolerance: float = BOX_TAIL) -> None:
     """Raise `ResolutionError` if too much of a field lies at the highest frequencies of its grid."""
-    if (share := tail(field)) > tolerance:
-        needed = np.maximum(box_shape(model, field.lengths), 2 * np.array(field.shape))
+    if (share := tail(field)) > tolerance and abs(field.less(field.mean)).max() > FLAT * abs(field.values).max():
+        usual = box_shape(model, field.lengths) if prefers_a_length(model) else field.shape
+        needed = np.maximum(usual, 2 * np.array(field.shape))
         raise ResolutionError(
             f"the grid is too coarse: {share:.0%} of the amplitude is at its highest frequencies; "
             f"use {' x '.join(map(str, needed))} points"
@@ -81,7 +94,7 @@ def check_tail(model: Model, field: Field, tolerance: float = BOX_TAIL) -> None:
 
 @one_blas_thread
 def evolve(
-    model: Model,
+    model: Energy,
     field: Field,
     time: float,
     dt: float | None = None,
@@ -90,19 +103,22 @@ def evolve(
     adaptive: bool | None = None,
     tail_tolerance: float = BOX_TAIL,
 ) -> Field:
-    """Evolve a field under the model's H⁻¹ gradient flow.
+    """Evolve a field under the model's gradient flow, û_t = −M (S û + (W′(u))^).
+
+    M is k² for a conserved field, which gives the H⁻¹ flow, and 1 for any other.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The energy.
-    field : Field
-        The start. Its grid, box and mean are kept.
+    field : Field or Fields
+        The start. Its grid and box are kept, and so is the mean of each conserved field, whatever the model's is.
     time : float
         How long to evolve it.
     dt : float, optional
-        The longest step. By default it is 0.1/(1 + k_c³), with k_c the model's critical wavenumber.
-        ETDRK4 halves it where it would blow up.
+        The longest step. For a `Model` the default is 0.1/(1 + k_c³), with k_c its critical wavenumber. For other
+        energies it follows from their scales and the present field. A step that would blow up, or leave the
+        domain of the potential, is halved.
     method : {"etdrk4", "eyre"}, optional
         ETDRK4 is of fourth order. Eyre's scheme is of first order, and the energy never rises.
     adaptive : bool, optional
@@ -112,13 +128,14 @@ def evolve(
 
     Returns
     -------
-    Field
+    Field or Fields
         The field after `time`.
 
     Raises
     ------
     InputError
-        If the method is unknown or cannot adapt, if a number is out of range, or if there would be too many steps.
+        If the method is unknown or cannot adapt, if a number is out of range, if there would be too many steps,
+        or if the fields are not those of the model or start outside the domain of its potential.
     ResolutionError
         If the flow has put more than `tail_tolerance` at the highest frequencies.
     ConvergenceError
@@ -145,8 +162,10 @@ def evolve(
         raise InputError("only the method eyre adapts its step")
     if adaptive is None:
         adaptive = method == "eyre" and dt is None
+    check_inside(model, field)
+    follows_field = dt is None and not has_fixed_step(model)
     if dt is None:
-        dt = default_step(model)
+        dt = default_step(model, field)
     valid_time = isinstance(time, Real) and 0 <= float(time) < math.inf
     valid_step = isinstance(dt, Real) and 0 < float(dt) < math.inf
     if not (valid_time and valid_step):
@@ -155,7 +174,7 @@ def evolve(
         raise InputError(f"tail_tolerance must be at least 0, not {tail_tolerance!r}")
     if not adaptive and time / dt > MAX_STEPS:
         raise InputError(f"time/dt = {time / dt:.3g} is past the limit of {MAX_STEPS:.0e} steps")
-    stepper = Eyre(model, field, dt, adaptive) if method == "eyre" else ETDRK4(model, field, dt)
+    stepper = Eyre(model, field, dt, adaptive) if method == "eyre" else ETDRK4(model, field, dt, None, follows_field)
     stepper.advance(time)
     result = stepper.field
     try:

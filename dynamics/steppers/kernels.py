@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from dynamics.spectral.transforms import Array
 from dynamics.steppers.compiling import Kind, Part, compile_loop
-from dynamics.transforms import Array
 
 __all__ = ["bind", "cubic", "first", "fourth", "second", "third"]
 
