@@ -1,8 +1,15 @@
-"""The amplitude theory of stripes and spots near onset. `amplitude.derivation` derives it with sympy."""
+"""The amplitude theory of patterns near onset.
 
-from dynamics import interrupts as _interrupts  # noqa: F401  # first, since all else takes a while to load
+For any model, `couplings` derives the energy of three waves in numbers, and `crossings` finds where it changes phase.
+For an even quartic potential the limit at onset is the same in every model: `theory` holds it, `seeds` makes its
+fields, and `derivation` derives it with sympy.
+"""
+
+from dynamics.runtime import interrupts as _interrupts  # noqa: F401  # first, since all else takes a while to load
 
 # isort: split
+from amplitude.couplings import ThreeModes, three_modes
+from amplitude.crossings import predicted_crossing
 from amplitude.seeds import seed_field
 from amplitude.theory import (
     THRESHOLDS,
@@ -19,10 +26,13 @@ __all__ = [
     "THRESHOLDS",
     "Family",
     "FixedPoint",
+    "ThreeModes",
     "fixed_points",
     "hessian",
     "integrate",
     "lyapunov",
+    "predicted_crossing",
     "seed_field",
+    "three_modes",
     "velocity",
 ]
