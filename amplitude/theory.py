@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = [
     "THRESHOLDS",

@@ -9,7 +9,7 @@ from dynamics.anneal import empty_box
 from dynamics.anneal.starts import band_noise
 from dynamics.cells.box import box_cell
 from dynamics.cells.descent import descend_once
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 ITERATIONS = 200
 
@@ -18,7 +18,7 @@ ITERATIONS = 200
 def main() -> None:
     """Take the same number of iterations with the same memory."""
     model, m = OhtaKawasaki(10), 0.25
-    cell, state = box_cell(model, band_noise(empty_box(model, m), 3.0, 0.7, np.random.default_rng(0)))
+    cell, state = box_cell(model, band_noise(model, empty_box(model, m), 0.7, np.random.default_rng(0), [3.0]))
     scale = cell.at(state, m).diagonal ** -0.5
 
     def objective(x: np.ndarray) -> tuple[float, np.ndarray]:

@@ -10,7 +10,7 @@ import bifur
 from benchmarks.timing import best_of
 from bifur.patterns import bloch
 from dynamics import OhtaKawasaki
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 
 def scipy_lobpcg(product: Any, start: Any, diagonal: Any, tolerance: float, max_iterations: int, level: float) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.timing import best_of
 from dynamics import Field, OhtaKawasaki, evolve
-from dynamics.transforms import transform_for
+from dynamics.spectral.transforms import transform_for
 
 MODEL, DT, REPEATS = OhtaKawasaki(5), 2e-3, 5
 RUNS = (((256, 256), 300), ((256, 256), 1000), ((256, 256), 3000), ((64, 64, 64), 300))

@@ -7,7 +7,7 @@ import bifur
 from benchmarks.timing import best_of
 from bifur.linalg.gmres import gmres
 from dynamics import OhtaKawasaki
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 RTOL = 1e-8
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.timing import ONE_THREAD, ROOT, baseline_source, clean_environment
 from dynamics import Field, OhtaKawasaki, evolve, write_field
-from dynamics.resolution import needed_wavenumber
+from dynamics.models.resolution import needed_wavenumber
 
 UNKNOWNS = 500
 PATIENCE = 120  # seconds

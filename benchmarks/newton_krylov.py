@@ -11,7 +11,7 @@ from benchmarks.cosine_cell import CosineCell
 from benchmarks.timing import best_of
 from bifur.patterns.seeding import follow_state
 from dynamics import OhtaKawasaki
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 #: γ, k, the m that the branch starts from and returns to, and the cutoffs that the peer may choose from
 CASES = ((5, 2.0, 0.5, (10.1, 12, 14.3)), (20, 3.0, 0.8, (28.5, 34, 40.4)))

@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 from benchmarks.timing import best_of
-from dynamics.transforms import RealTransform
-from dynamics.wisdom import measured
+from dynamics.spectral.transforms import RealTransform
+from dynamics.spectral.wisdom import measured
 
 
 def pair_time(transform: RealTransform) -> float:

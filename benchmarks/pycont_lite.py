@@ -5,7 +5,7 @@ import warnings
 from benchmarks.cosine_cell import CosineCell
 from benchmarks.newton_krylov import CASES, our_fold
 from benchmarks.timing import best_of
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 
 @one_blas_thread  # which is the peer's best, and is what ours chooses itself

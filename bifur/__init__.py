@@ -1,6 +1,6 @@
 """Continuation and bifurcation analysis for pattern formation."""
 
-from dynamics import interrupts as _interrupts  # noqa: F401  # first, since all else takes a while to load
+from dynamics.runtime import interrupts as _interrupts  # noqa: F401  # first, since all else takes a while to load
 
 # isort: split
 from bifur.bifurcations.equilibria import EquilibriumStability
@@ -21,7 +21,7 @@ from bifur.diagrams.certificates import Certificate
 from bifur.diagrams.cross_checks import annealed_seeds
 from bifur.diagrams.files import export_csv, load
 from bifur.diagrams.phase_diagram import PhaseDiagram, cross_check, follow_boundary
-from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Verdict
+from bifur.diagrams.records import Coexistence, CrossCheck, Crossing, PhaseRange, Verdict
 from bifur.diagrams.tracking import track_patterns
 from bifur.equations.steady_states import StartError, deflate, follow
 from bifur.equations.two_parameters import follow_crossing, follow_event
@@ -32,6 +32,8 @@ from bifur.graph.export import export_graphml
 from bifur.graph.store import StoreError
 from bifur.linalg.eigenvalues import Spectrum
 from bifur.linalg.jacobian import Jacobian
+from bifur.models.files import read_model
+from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.bloch import BlochMode
 from bifur.patterns.catalog import Pattern
 from bifur.patterns.phase_branch import PhaseBranch
@@ -53,6 +55,7 @@ __all__ = [
     "Branch",
     "BranchGraph",
     "Certificate",
+    "Coexistence",
     "Condition",
     "ConvergenceError",
     "Criticality",
@@ -64,6 +67,7 @@ __all__ = [
     "EquilibriumStability",
     "Event",
     "EventKind",
+    "FreeEnergy",
     "InputError",
     "Jacobian",
     "NormalForm",
@@ -112,5 +116,6 @@ __all__ = [
     "plot_portrait",
     "plot_time_course",
     "prove",
+    "read_model",
     "track_patterns",
 ]

@@ -10,10 +10,10 @@ from dynamics import ConvergenceError, Field, Model, OhtaKawasaki, Phase, classi
 from dynamics.anneal.cell_search import HOPELESS, NEAR_ONSET, SCREENING_TAIL, SCREENING_TOLERANCE
 from dynamics.anneal.windows import critical_cell, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
-from dynamics.classifying import IN_SPACE
-from dynamics.lattices import primitive_cell
-from dynamics.space_groups import group_of
-from dynamics.threads import one_blas_thread
+from dynamics.naming.classifying import IN_SPACE
+from dynamics.naming.lattices import primitive_cell
+from dynamics.naming.space_groups import group_of
+from dynamics.runtime.threads import one_blas_thread
 from studies.report import Row
 
 __all__ = ["Task", "descents", "field_of"]

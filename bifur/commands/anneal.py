@@ -20,7 +20,7 @@ from dynamics.anneal import AnnealResult, Record, Run, Stage, anneal, empty_box,
 from dynamics.anneal.checkpoints import load_run, save_run
 from dynamics.anneal.minimisers import STEADY
 from dynamics.anneal.schedules import PAPER_POINTS, PAPER_TIMES
-from dynamics.resolution import check_grid
+from dynamics.models.resolution import check_grid
 
 __all__ = ["configure", "run"]
 

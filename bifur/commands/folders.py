@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dynamics import Field, InputError
-from dynamics.atomic import SCRATCH_PREFIX
+from dynamics.runtime.atomic import SCRATCH_PREFIX
 
 __all__ = ["add_output_options", "check_same_settings", "output_folder", "run_settings"]
 

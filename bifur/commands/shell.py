@@ -13,9 +13,9 @@ from typing import Any, NoReturn
 
 from bifur.report.tables import Table, print_blocks, printable
 from dynamics import BifurError, InputError
-from dynamics.interrupts import INTERRUPTED, interruptible
-from dynamics.processes import forking_allowed
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.interrupts import INTERRUPTED, interruptible
+from dynamics.runtime.processes import forking_allowed
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["BAD_INPUT", "COMPLETE", "FAILED", "Parser", "finite", "guarded", "positive", "present", "whole"]
 

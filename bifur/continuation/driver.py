@@ -20,7 +20,7 @@ from bifur.continuation.stepper import Stepper, measured
 from bifur.linalg.vectors import norm
 from bifur.systems.system import System
 from dynamics.errors import InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["Progress", "checked_bounds", "follow_problem", "grow", "keep_partial", "monitors_of", "trace"]
 

@@ -14,7 +14,7 @@ from bifur.continuation.segment import Segment
 from bifur.linalg.differences import NotFiniteError
 from bifur.linalg.vectors import Array, norm, unit
 from dynamics.errors import ConvergenceError, InputError, ResolutionError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["Step", "Stepper", "measured"]
 

@@ -39,7 +39,7 @@ from bifur.equations.steady_states import StartError, SteadyStates
 from bifur.linalg.vectors import Array, norm
 from bifur.systems.system import TIME, System
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["CycleEvents", "Orbits", "first_state", "follow_cycles"]
 

@@ -29,7 +29,7 @@ from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array, rms
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from scipy.integrate import OdeSolution

@@ -23,7 +23,7 @@ from bifur.patterns.problem import SETTINGS
 from dynamics import InputError, Model
 from dynamics.cells import Cell
 from dynamics.cells.energy import CellEnergy
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["BOUNDARY_SETTINGS", "Family", "trace_boundary"]
 

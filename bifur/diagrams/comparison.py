@@ -2,118 +2,130 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 from typing import cast
+
+import numpy as np
 
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.ends import StopReason
 from bifur.continuation.events import EventKind
-from bifur.diagrams.arms import Arm, compared_arms
-from bifur.diagrams.coexistence import common_tangent
+from bifur.diagrams.arms import Arm, compared_arms, envelope
+from bifur.diagrams.coexistence import can_split, coexistence_ranges, common_tangent, splits_off
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.crossings import find_crossings
 from bifur.diagrams.isolated_limits import falls_apart, isolated_limit
+from bifur.diagrams.lowest import Span, lowest_spans
+from bifur.diagrams.predictions import prediction
 from bifur.diagrams.records import Crossing, PhaseRange, Stretch
-from bifur.patterns.amplitude_theory import predicted_crossing
+from bifur.diagrams.review import review
+from bifur.linalg.vectors import Array
+from bifur.models.family import MeanFamily
 from dynamics import ConvergenceError
 
 __all__ = ["compare"]
 
-LEVEL = 1e-6  # in units of m*⁴: energies that differ by less make no jump
+NEAR_THE_LOWEST = 2e-3  # of its gain, beyond the doubt of the splines
+SAME_PLACE = 1e-9  # in the unit of the parameter
 
 
 def compare(diagram: DiagramContents, new: Sequence[Branch]) -> None:
     """Add the crossings of the `new` branches of a diagram, and redo its ranges. Failures are noted in it."""
-    arms = compared_arms(diagram)
-    crossings = list(diagram.crossings)
+    arms, family = compared_arms(diagram), diagram.family
+    crossings = [c for c in diagram.crossings if not any(branch.name in c.phases for branch in new)]
     for first, second in itertools.combinations(arms, 2):
         if first.branch in new or second.branch in new:
-            try:
-                found, unclear = find_crossings(first, second)
-                alone = second.pattern is None and not found and falls_apart(first)
-                crossings += [isolated_limit(first, second)] if alone else found
-                if unclear:
-                    cast(list[Stretch], diagram.settings.setdefault("unresolved", [])).extend(unclear)
-            except ConvergenceError as error:
-                diagram.failures.append(f"{first.name}/{second.name}: {error}")
+            crossings += _crossings_of(diagram, first, second, arms)
     crossings.sort(key=lambda crossing: crossing.m)
-    diagram.ranges[:] = _ranges(arms, crossings, arms[-1].lower, arms[-1].upper)
-    by_name, margin = {arm.name: arm for arm in arms}, LEVEL * diagram.critical_mean**4
-    for a, b in itertools.pairwise(diagram.ranges):
-        jump = by_name[b.phase].estimate(a.upper) - by_name[a.phase].estimate(a.upper)
-        if a.upper == by_name[a.phase].upper and jump > margin:
-            diagram.failures.append(
-                f"{a.phase} ends at m = {a.upper:.6g} while still the lowest, so the next boundary is not known"
-            )
-        if b.lower == by_name[b.phase].lower and jump < -margin:
-            diagram.failures.append(
-                f"{b.phase} starts at m = {b.lower:.6g} as the lowest already, so the boundary before is not known"
-            )
-    boundaries = {(a.phase, b.phase, a.upper) for a, b in itertools.pairwise(diagram.ranges)}
-    ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries, among=tuple(by_name)) for c in crossings]
-    diagram.crossings[:] = [_completed(crossing, arms) for crossing in ranked]
+    spans = lowest_spans(arms, crossings, family.bounds)
+    diagram.ranges[:] = [PhaseRange(span.arm.name, span.lower, span.upper) for span in spans]
+    boundaries = {(a.arm.name, b.arm.name, a.upper) for a, b in itertools.pairwise(spans)}
+    among = tuple(dict.fromkeys(arm.name for arm in arms))
+    ranked = [replace(c, ground_state=(*c.phases, c.m) in boundaries, among=among) for c in crossings]
+    diagram.crossings[:] = [_completed(crossing, arms, new) for crossing in ranked]
+    if can_split(family):
+        _note_coexistence(diagram, spans, arms)
     _join_to_uniform(diagram)
+    review(diagram)
 
 
-def _prediction(first: Arm, second: Arm) -> float | None:
-    """The amplitude theory needs a whole first shell, which only a symmetry gives, and no second one beside it."""
-    if first.pattern is None or not all(
-        arm.pattern.operations and not arm.pattern.group for arm in (first, second) if arm.pattern
-    ):
-        return None
-    beta = predicted_crossing(first.pattern, second.pattern)
-    return None if beta is None else beta * first.model.critical_mean
+def _is_near_the_lowest(first: Arm, second: Arm, arms: Sequence[Arm], places: Array) -> bool:
+    """Whether both of two arms may be the lowest somewhere between the first and the last of some places."""
+    places = np.linspace(places[0], places[-1], 8 * len(places))
+    ceiling = (1 - NEAR_THE_LOWEST) * envelope(arms, places, sure=10)
+    floor = np.maximum(*(arm.estimate(places) - arm.estimate.doubt(places) for arm in (first, second)))
+    return bool((floor <= ceiling + abs(np.diff(first.estimate(places) - second.estimate(places))).max()).any())
 
 
-def _completed(crossing: Crossing, arms: list[Arm]) -> Crossing:
-    """A crossing with its prediction and, if the model's phases can coexist, its common tangent."""
-    first, second = (next(arm for arm in arms if arm.name == name) for name in crossing.phases)
-    crossing = replace(crossing, prediction=_prediction(first, second))
-    if first.model.mean_symbol is None or crossing.coexistence:
-        return crossing
+def _crossings_of(diagram: DiagramContents, first: Arm, second: Arm, arms: Sequence[Arm]) -> list[Crossing]:
+    """All of two phases that were asked for. With a rival that bifur has added, only those that may matter."""
+    is_rival = any(arm.branch.attributes.get("rival") for arm in (first, second))
+    matters = partial(_is_near_the_lowest, first, second, arms) if is_rival else lambda places: True
     try:
-        return replace(crossing, coexistence=common_tangent(first, second, crossing.m))
-    except ConvergenceError:
-        return crossing  # an arm ends before the tangent touches it
+        found, unclear = find_crossings(first, second, matters)
+        if second.pattern is None and not found and first.drifting_side is not None:
+            end = first.branch.points[first.drifting_side]
+            # Drops that part inside a range of coexistence only show that the sample splits.
+            is_alone = second.covers(end.parameter) and abs(second.estimate(end.parameter)) <= abs(
+                end.measures["excess"]
+            )
+            if is_alone and falls_apart(first) and not splits_off(first, arms, end.parameter):
+                found = [isolated_limit(first, second)]
+    except ConvergenceError as error:
+        if diagram.family.is_plain and not is_rival:  # elsewhere the review tells whether it matters
+            diagram.failures.append(f"{first.name}/{second.name}: {error}")
+        return []
+    if unclear:
+        cast(list[Stretch], diagram.settings.setdefault("unresolved", [])).extend(unclear)
+    return found
 
 
-def _ranges(arms: list[Arm], crossings: list[Crossing], lower: float, upper: float) -> list[PhaseRange]:
-    """Walk up in m along the lowest arm, changing to another at a crossing or where the arm ends."""
+def _completed(crossing: Crossing, arms: Sequence[Arm], new: Sequence[Branch]) -> Crossing:
+    """A crossing with its prediction and, if the model's phases can coexist, its common tangent."""
+    own = [
+        next(
+            (
+                arm
+                for arm in arms
+                if arm.name == name
+                and (crossing.limit or any(x in arm.branch.points for x in crossing.points))
+                and (crossing.limit or arm.covers(crossing.m))
+            ),
+            None,
+        )
+        for name in crossing.phases
+    ]
+    first, second = own
+    if first is None or second is None or first is second:
+        return crossing
+    family = first.family
+    if first.branch in new or second.branch in new:
+        crossing = replace(crossing, prediction=prediction(first, second, crossing.m))
+    is_wanted = crossing.ground_state or (isinstance(family, MeanFamily) and family.is_plain)
+    if can_split(family) and is_wanted and not (crossing.coexistence or crossing.limit):
+        crossing = replace(crossing, coexistence=common_tangent(first, second, crossing.m))
+    return crossing
 
-    def lowest(m: float) -> Arm:
-        return min((arm for arm in arms if arm.lower <= m < arm.upper), key=lambda arm: float(arm.estimate(m)))
 
-    margin = LEVEL * arms[0].model.critical_mean ** 4
-    by_name = {arm.name: arm for arm in arms}
-    ranges, arm, m = [], lowest(lower), lower
-    while m < upper:
-        crossing = next((c for c in crossings if c.m > m and c.phases[0] == arm.name), None)
-        end = crossing.m if crossing else arm.upper
-        # An arm can also start below this one, at a fold.
-        starts = [
-            a.lower
-            for a in arms
-            if m < a.lower < min(end, arm.upper) and a.estimate(a.lower) < arm.estimate(a.lower) - margin
-        ]
-        if starts:
-            end, crossing = min(starts), None
-        ranges.append(PhaseRange(arm.name, m, end))
-        m = end
-        if m < upper:
-            arm = by_name[crossing.phases[1]] if crossing else lowest(m)
-    return ranges
+def _note_coexistence(diagram: DiagramContents, spans: Sequence[Span], arms: Sequence[Arm]) -> None:
+    diagram.settings["coexistence"] = [asdict(own) for own in coexistence_ranges(spans, arms, diagram.crossings)]
 
 
 def _join_to_uniform(diagram: DiagramContents) -> None:
-    """Tie the ends that reached the uniform state to its branch point."""
-    uniform = diagram.uniform
+    """Tie the ends that reached a uniform state to its branch point."""
     ends = [
         branch.points[side]
         for branch in diagram.branches
         for side in (FIRST, LAST)
         if branch.stop_reasons[side] == StopReason.UNIFORM_STATE
     ]
-    for event in uniform.events:
-        for end in ends:
-            if event.kind == EventKind.BRANCH_POINT and end.parameter == event.parameter:
-                diagram.join(uniform.points[event.index], end)
+    for uniform in (branch for branch in diagram.phases if branch.pattern is None):
+        for event, end in itertools.product(uniform.events, ends):
+            own, is_there = (
+                uniform.points[event.index],
+                abs(end.parameter - event.parameter) <= SAME_PLACE * diagram.family.unit,
+            )
+            level = abs(end.measures["excess"] - own.measures["excess"]) <= SAME_PLACE * diagram.family.scales.energy
+            if event.kind == EventKind.BRANCH_POINT and is_there and level:
+                diagram.join(own, end)

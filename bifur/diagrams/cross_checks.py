@@ -6,46 +6,72 @@ from contextlib import AbstractContextManager
 from functools import partial
 from typing import cast
 
+import numpy as np
+
 from bifur.continuation.driver import Progress
-from bifur.diagrams.arms import compared_arms
+from bifur.diagrams.arms import Arm, compared_arms, envelope
+from bifur.diagrams.check_places import few_places, places_for_runs, places_for_stability
 from bifur.diagrams.comparison import compare
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.field_branches import add_start, start_of
+from bifur.diagrams.instabilities import falls_into
 from bifur.diagrams.records import CrossCheck, Verdict
+from bifur.diagrams.review import agreement, arm_of, review
 from bifur.diagrams.tasks import Tasks, task_for
-from bifur.patterns.phase_branch import known_model
+from bifur.models.family import Family, family_of
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
-from dynamics.anneal import AnnealResult, Run, anneal, empty_box, fast_schedule
-from dynamics.processes import side_by_side
-from dynamics.threads import one_blas_thread
+from dynamics.anneal import AnnealResult, RefineCell, Run, Stage, anneal, empty_box, fast_schedule
+from dynamics.anneal.screening import ScreenCells
+from dynamics.cells.relaxing import phase_of
+from dynamics.runtime.processes import side_by_side
+from dynamics.runtime.threads import one_blas_thread
 
-__all__ = ["RunProgress", "add_cross_checks", "annealed_seeds"]
+__all__ = ["RunProgress", "add_cross_checks", "annealed_seeds", "follow_instabilities"]
 
-#: Called with the m of a run, and the run.
+#: Called with the value of the parameter at a run, and the run.
 RunProgress = Callable[[float, Run], None]
 
 SEED_BETAS = {2: (0.1, 0.25, 0.45, 0.7, 0.95), 3: (0.1, 0.4, 0.45, 0.7, 0.95, 1.1)}
 DESCENT = {1: 60, 2: 60, 3: 300}  # iterations in the box, which here only supplies guesses for a cell
-AGREEMENT = 1e-8
-PAST_THE_EDGE = 0.05  # the uniform state is tested this far into its range, in units of m*, where it is weakest
+AGREEMENT = 1e-8  # of a run with a branch of a shipped model
+#: Each round checks the boundaries that the one before has made. Only an endless series of phases needs more.
+MOST_ROUNDS = 6
+ENDLESS = "each round of checks found a further phase, as on the way to a quasicrystal, so a lower one may remain"
+ROUNDS_IN_MIXTURES = 2  # inside a range of coexistence, ever larger cells are ever lower
 
 
-def _anneal(model: Model, m: float, dim: int, seed: int, progress: RunProgress | None) -> AnnealResult:
+def _schedule(family: Family, dim: int, is_mixture: bool = False) -> list[Stage]:
+    if family.has_known_phases or dim != 2:
+        return fast_schedule(descent=DESCENT[dim])
+    return [ScreenCells(large=not (is_mixture or family.is_plain)), RefineCell()]
+
+
+def _anneal(
+    family: Family, p: float, dim: int, seed: int, schedule: list[Stage], progress: RunProgress | None
+) -> AnnealResult:
+    model = family.local_model(p)
+    # Where the box only holds the means, it can be small.
+    side = 2 * np.pi / model.critical_wavenumber if isinstance(schedule[0], ScreenCells) else None
     return anneal(
         model,
-        empty_box(model, m, dim),
-        fast_schedule(descent=DESCENT[dim]),
+        empty_box(model, family.lowest_uniform(p), dim, side),
+        schedule,
         seed=seed,
-        progress=progress and (lambda run: progress(m, run)),
+        classifier=partial(phase_of, model),
+        progress=progress and (lambda run: progress(p, run)),
     )
 
 
 def _runs(
-    model: Model, starts: Sequence[tuple[float, int]], dim: int, progress: RunProgress | None
+    family: Family, starts: Sequence[tuple[float, int, list[Stage]]], dim: int, progress: RunProgress | None
 ) -> AbstractContextManager[Sequence[Callable[[], AnnealResult]]]:
-    """A call for each (m, seed). In a command they run side by side."""
-    importlib.import_module("scipy.ndimage")  # once, and not in each process
-    return side_by_side([partial(_anneal, model, m, dim, seed, progress) for m, seed in starts])
+    """A call for each (p, seed, schedule). In a command they run side by side."""
+    for p, _, (first, *_) in starts:  # once, and not in each process
+        if isinstance(first, ScreenCells):
+            first.prepare(family.local_model(p), family.lowest_uniform(p))
+        else:
+            importlib.import_module("scipy.ndimage")
+    return side_by_side([partial(_anneal, family, p, dim, seed, schedule, progress) for p, seed, schedule in starts])
 
 
 def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgress | None = None) -> list[Field]:
@@ -59,7 +85,7 @@ def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgr
     seed : int
         Of the random numbers.
     progress : callable, optional
-        Called now and then with the m of a run, and the `Run`.
+        Called now and then with the value of the parameter at a run, and the `Run`.
 
     Returns
     -------
@@ -69,7 +95,7 @@ def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgr
     Raises
     ------
     InputError
-        If the dimension is another.
+        If the dimension is another, or the model is a `FreeEnergy`, whose `cross_check` finds its seeds.
 
     Examples
     --------
@@ -80,61 +106,128 @@ def annealed_seeds(model: Model, dim: int = 2, seed: int = 0, progress: RunProgr
     """
     if dim not in SEED_BETAS:
         raise InputError(f"the dimension must be 2 or 3, not {dim}")
-    starts = [(beta * model.critical_mean, own_seed) for own_seed, beta in enumerate(SEED_BETAS[dim], seed)]
-    with _runs(model, starts, dim, progress) as runs:
+    if not isinstance(model, Model):
+        raise InputError("annealed seeds are for a Model; for a FreeEnergy, cross_check continues what its runs find")
+    family = family_of(model)
+    starts = [
+        (beta * model.critical_mean, own, _schedule(family, dim)) for own, beta in enumerate(SEED_BETAS[dim], seed)
+    ]
+    with _runs(family, starts, dim, progress) as runs:
         results = [run() for run in runs]
     return [result.field for result in results if result.pattern != Phase.UNIFORM]
+
+
+def _continue(diagram: DiagramContents, tasks: Tasks, field: Field, p: float, progress: Progress | None) -> None:
+    """Add the branch through a state that is lower than all others. If that fails, the review says why."""
+    try:
+        is_rival = not diagram.family.has_known_phases
+        if branch := add_start(diagram, start_of(diagram, field, p=p), progress, is_rival):
+            tasks.done.append(task_for("comparing", branch.name))
+            compare(diagram, [branch])
+            return
+    except (InputError, ConvergenceError) as error:
+        cast(dict[str, str], diagram.settings.setdefault("not_continued", {}))[repr(p)] = (
+            f"it cannot be continued: {error}"
+        )
+    review(diagram)
+
+
+def _compared(diagram: DiagramContents, p: float, result: AnnealResult, seed: int) -> CrossCheck:
+    family, arms = diagram.family, compared_arms(diagram)
+    arm = arm_of(arms, next((span for span in diagram.ranges if span.lower <= p <= span.upper), diagram.ranges[0]))
+    arm = arm if arm.covers(p) else min((arm for arm in arms if arm.covers(p)), key=lambda arm: float(arm.estimate(p)))
+    point = arm.record(arm.solve(p))
+    branch_energy = family.uniform_energy(p) + (excess := arm.refined_excess(point))
+    gap, tolerance = result.energy - branch_energy, agreement(diagram, excess) + 1e-15 * abs(branch_energy)
+    if family.has_known_phases:  # near onset the phases differ by less than any fixed tolerance
+        tolerance = min(AGREEMENT, max(1e-4 * diagram.critical_mean**4, 1e-15))
+    verdict = Verdict.AGREES if abs(gap) <= tolerance else Verdict.METASTABLE if gap > 0 else Verdict.LOWER
+    return CrossCheck(p, result.pattern, result.energy, arm.name, branch_energy, verdict, seed, (point,))
+
+
+def _run_at(
+    diagram: DiagramContents,
+    tasks: Tasks,
+    places: Sequence[float],
+    dim: int,
+    first_seed: int,
+    progress: Progress | None,
+    report: RunProgress | None,
+) -> None:
+    """One blind run at each place, unless it is done. What ends below every branch is continued."""
+    family = diagram.family
+
+    def check(p: float, seed: int, run: Callable[[], AnnealResult]) -> None:
+        result = run()
+        diagram.cross_checks.append(_compared(diagram, p, result, seed))
+        if diagram.cross_checks[-1].verdict == Verdict.LOWER:
+            _continue(diagram, tasks, result.field, p, progress)
+
+    space = "" if dim == diagram.dim else f" in {dim} dimensions"
+    named = {
+        f"annealing at {family.place(p)} with seed {own}{space}": (p, own) for own, p in enumerate(places, first_seed)
+    }
+    starts = {
+        name: (p, own, _schedule(family, dim, diagram.is_mixture(p)))
+        for name, (p, own) in named.items()
+        if name not in tasks.done
+    }
+    with _runs(family, list(starts.values()), dim, report) as runs:
+        for (name, (p, seed, _)), run in zip(starts.items(), runs, strict=True):
+            tasks.perform(name, partial(check, p, seed, run))
+
+
+def follow_instabilities(diagram: DiagramContents, tasks: Tasks, progress: Progress | None) -> bool:
+    """Test the stability of the lowest patterns, and continue what an unstable one falls into. Says if any was tested."""
+    family, done = diagram.family, cast(list[tuple[str, float]], diagram.settings.setdefault("stability_tested", []))
+    places, arms = places_for_stability(diagram, done), compared_arms(diagram)
+
+    def test(arm: Arm, p: float) -> tuple[bool | None, Field | None]:
+        try:
+            return falls_into(arm, arm.solve(p), family.local_model(p), diagram.dim)
+        except ConvergenceError:  # so near another branch that Newton's method is singular
+            return None, None
+
+    def take(name: str, p: float, call: Callable[[], tuple[bool | None, Field | None]]) -> None:
+        stable, field = call()
+        done.append((name, p))
+        if stable is False:
+            cast(list[tuple[str, float]], diagram.settings.setdefault("unstable_at", [])).append((name, p))
+            excess = family.local_model(p).energy(field) - family.uniform_energy(p) if field else 0.0
+            if field and excess < envelope(compared_arms(diagram), p, sure=10) + agreement(diagram, excess):
+                _continue(diagram, tasks, field, p, progress)
+            review(diagram)
+
+    calls = [partial(test, arm_of(arms, span), p) for span, p in places]
+    for (span, p), call in zip(places, calls, strict=True):
+        tasks.perform(f"the stability of {span.phase!r} at {family.place(p, 12)}", partial(take, span.phase, p, call))
+    return bool(places)
 
 
 @one_blas_thread
 def add_cross_checks(
     diagram: DiagramContents, tasks: Tasks, dim: int, seed: int, progress: Progress | None, report: RunProgress | None
 ) -> None:
-    """Anneal in each phase's range, and continue what ends below every branch."""
-    model = known_model(diagram.model)
+    """Put the ground states to the test, continue what is lower, and test again until nothing is."""
+    family = diagram.family
     if dim not in range(1, diagram.dim + 1):
         raise InputError(f"the diagram is for {diagram.dim} dimensions, so runs in {dim} cannot check it")
     if not diagram.ranges:
         raise InputError("the diagram is unfinished, so it has no ranges to check; resume it with track_patterns")
-
-    def check(m: float, seed: int, run: Callable[[], AnnealResult]) -> None:
-        result = run()
-        diagram.cross_checks.append(_compared(diagram, m, result, seed))
-        if diagram.cross_checks[-1].verdict == Verdict.LOWER:
-            try:
-                if branch := add_start(diagram, start_of(diagram, result.field), progress):
-                    tasks.done.append(task_for("comparing", branch.name))
-                    compare(diagram, [branch])
-            except InputError as error:
-                raise ConvergenceError(f"the lower state cannot be continued: {error}") from None
-
-    means = cast(list[float], diagram.settings.setdefault("annealed_at", _check_points(diagram)))
-    place = "" if dim == diagram.dim else f" in {dim} dimensions"
-    named = {f"annealing at m = {m:.6g} with seed {own}{place}": (m, own) for own, m in enumerate(means, seed)}
-    starts = {name: start for name, start in named.items() if name not in tasks.done}
-    with _runs(model, list(starts.values()), dim, report) as runs:
-        for (name, start), run in zip(starts.items(), runs, strict=True):
-            tasks.perform(name, partial(check, *start, run))
-
-
-def _check_points(diagram: DiagramContents) -> list[float]:
-    means = []
-    for span in diagram.ranges:
-        width = span.upper - span.lower
-        if span.phase == diagram.uniform.name:
-            means.append(span.lower + min(PAST_THE_EDGE * diagram.critical_mean, width / 2))
-        else:
-            means += [span.lower + share * width for share in (0.25, 0.75)]
-    return means
-
-
-def _compared(diagram: DiagramContents, m: float, result: AnnealResult, seed: int) -> CrossCheck:
-    model, arms = known_model(diagram.model), compared_arms(diagram)
-    arm = min((arm for arm in arms if arm.covers(m)), key=lambda arm: float(arm.estimate(m)))
-    point = arm.record(arm.solve(m))
-    branch_energy = model.uniform_energy(m) + arm.refined_excess(point)
-    gap = result.energy - branch_energy
-    # Near onset the phases differ by less than any fixed tolerance.
-    tolerance = min(AGREEMENT, max(1e-4 * model.critical_mean**4, 1e-15))
-    verdict = Verdict.AGREES if abs(gap) <= tolerance else Verdict.METASTABLE if gap > 0 else Verdict.LOWER
-    return CrossCheck(m, result.pattern, result.energy, arm.name, branch_energy, verdict, seed, (point,))
+    if not family.has_length:  # with no wavelength to prefer, the uniform states and their mixtures are all there is
+        return
+    is_thorough = diagram.dim == dim == 2 and not family.has_known_phases
+    places = cast(list[float], diagram.settings.setdefault("annealed_at", [] if is_thorough else few_places(diagram)))
+    for number in range(MOST_ROUNDS):
+        branches = len(diagram.branches)
+        places += places_for_runs(diagram, places, number < ROUNDS_IN_MIXTURES) if is_thorough else []
+        _run_at(diagram, tasks, places, dim, seed, progress, report)
+        if is_thorough:
+            follow_instabilities(diagram, tasks, progress)
+        if len(diagram.branches) == branches or family.has_known_phases:
+            return
+        if not is_thorough:
+            new = {str(branch.name) for branch in diagram.branches[branches:]}
+            places += [(span.lower + span.upper) / 2 for span in diagram.ranges if span.phase in new]
+    if ENDLESS not in diagram.failures:
+        diagram.failures.append(ENDLESS)

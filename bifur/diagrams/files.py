@@ -1,8 +1,10 @@
 """Stores and tables of any graph. They are in this layer because a graph may be a phase diagram."""
 
+import json
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import fields, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import cast
 
@@ -14,9 +16,10 @@ from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import GraphContents
 from bifur.graph.export import BRANCH_TABLES, write_branch_tables, write_table
 from bifur.graph.store import Json, Stored, read_graph
+from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.phase_branch import PhaseBranch, is_phase
-from dynamics import InputError, Model, OhtaKawasaki, PhaseFieldCrystal
-from dynamics.atomic import PathLike
+from dynamics import Energy, InputError, OhtaKawasaki, PhaseFieldCrystal
+from dynamics.runtime.atomic import PathLike
 
 __all__ = ["CSV_FILES", "export_csv", "load"]
 
@@ -25,14 +28,14 @@ CSV_FILES = (*BRANCH_TABLES, *DIAGRAM_TABLES)
 SHIPPED_MODELS = {model.__name__: model for model in (OhtaKawasaki, PhaseFieldCrystal)}
 
 
-def load(path: PathLike, *, model: Model | None = None) -> BranchGraph:
+def load(path: PathLike, *, model: Energy | None = None) -> BranchGraph:
     """Read a stored graph.
 
     Parameters
     ----------
     path : str or path
     model : Model, optional
-        That of stored patterns. A shipped model is restored without this.
+        That of stored patterns. A shipped model or a `FreeEnergy` is restored without this.
 
     Returns
     -------
@@ -83,8 +86,8 @@ def _restored(stored: Stored) -> BranchGraph:
     graph.branches = [PhaseBranch.of(branch) if is_phase(branch) else branch for branch in graph.branches]
     # A user's class may have the name of a shipped one. The energies tell, and the model then stays unknown.
     for branch in graph.branches:
-        with suppress(InputError):
-            PhaseBranch.of(branch, _shipped_model(branch.attributes))
+        with nullcontext() if "formulas" in branch.attributes else suppress(InputError):
+            PhaseBranch.of(branch, _stored_model(branch.attributes))
     if not is_diagram(graph):
         return graph
     diagram = PhaseDiagram.of(graph)
@@ -93,11 +96,19 @@ def _restored(stored: Stored) -> BranchGraph:
     if stored.format_version == 1:
         quote_names(diagram)
     with suppress(InputError):
-        PhaseDiagram.of(diagram, _shipped_model(diagram.settings))
+        PhaseDiagram.of(diagram, _stored_model(diagram.settings))
     return diagram
 
 
-def _shipped_model(description: Mapping[str, object]) -> Model | None:
+@lru_cache(maxsize=1)
+def _free_energy(description: str) -> FreeEnergy:
+    """The branches of a diagram share one."""
+    return FreeEnergy(**json.loads(description))
+
+
+def _stored_model(description: Mapping[str, object]) -> Energy | None:
+    if "formulas" in description:
+        return _free_energy(json.dumps(description["formulas"]))
     with suppress(KeyError, TypeError):
         return SHIPPED_MODELS[str(description["model"])](**cast(dict[str, float], description["parameters"]))
     return None
@@ -129,7 +140,17 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
     write_table(
         crossings,
-        ["phases", *columns, "coexistence_1", "coexistence_2", "among", "proof_low", "proof_high", "no_proof"],
+        [
+            "phases",
+            graph.parameter_name if graph.crossings else "m",
+            *columns[1:],
+            "coexistence_1",
+            "coexistence_2",
+            "among",
+            "proof_low",
+            "proof_high",
+            "no_proof",
+        ],
         (
             [
                 "/".join(c.phases),
@@ -144,4 +165,5 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
         ),
     )
     columns = ["m", "pattern", "energy", "branch", "branch_energy", "verdict", "seed"]
-    write_table(checks, columns, ([getattr(check, name) for name in columns] for check in graph.cross_checks))
+    header = [graph.parameter_name if graph.cross_checks else "m", *columns[1:]]
+    write_table(checks, header, ([getattr(check, name) for name in columns] for check in graph.cross_checks))

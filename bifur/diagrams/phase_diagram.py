@@ -18,8 +18,9 @@ from bifur.diagrams.stable_ranges import StableRanges, stable_ranges
 from bifur.diagrams.tasks import Tasks
 from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import GraphContents
+from bifur.models.family import family_of
 from bifur.patterns.phase_branch import PhaseBranch, is_phase, known_model
-from dynamics import InputError, Model
+from dynamics import Energy, InputError, Model
 
 __all__ = ["Checkpoint", "PhaseDiagram", "cross_check", "follow_boundary", "is_diagram"]
 
@@ -33,18 +34,20 @@ def is_diagram(graph: GraphContents) -> bool:
 
 
 class PhaseDiagram(DiagramContents):
-    """A `BranchGraph` of the phases of one model in the mean m, which knows where each is the lowest.
+    """A `BranchGraph` of the phases of one model in one parameter, which knows where each is the lowest.
 
     `track_patterns` makes one, and `load` restores it.
 
     Attributes
     ----------
-    model : Model or None
-        None only if a model of your own was not given to `load`.
+    model : Model, FreeEnergy or None
+        None only if a `Model` of your own was not given to `load`.
     crossings : list of Crossing
-        By growing m.
+        By growing parameter.
     ranges : list of PhaseRange
-        The lowest phase, from m = 0 to 1.
+        The lowest phase across the `bounds`, at equal means.
+    coexistence : list of Coexistence
+        Where a mixture of phases with different means is lower still.
     cross_checks : list of CrossCheck
         The annealed runs.
 
@@ -58,7 +61,7 @@ class PhaseDiagram(DiagramContents):
     """
 
     @classmethod
-    def of(cls, graph: GraphContents, model: Model | None = None) -> "PhaseDiagram":
+    def of(cls, graph: GraphContents, model: Energy | None = None) -> "PhaseDiagram":
         """`graph` as a `PhaseDiagram` that shares its lists. A `model` must be the one that it was computed with."""
         if not (isinstance(graph, GraphContents) and is_diagram(graph)):
             raise InputError(f"a result of track_patterns is needed here, not {graph!r}")
@@ -70,13 +73,16 @@ class PhaseDiagram(DiagramContents):
                 source = graph.model or f"{graph.settings.get('model')} with {graph.parameters}"
                 raise InputError(f"the diagram was computed with {source}, and {model} is another model")
             graph.model = graph.model or model
+            family = graph.uniform.known_family or family_of(graph.model, graph.parameter_name, graph.bounds)
             for branch in graph.phases:
-                branch.model = branch.model or model
+                branch.model, branch.known_family = branch.model or model, family
         return graph
 
-    def belongs_to(self, model: Model) -> bool:
+    def belongs_to(self, model: Energy) -> bool:
         """Whether a model gives the energies and the onset that are recorded."""
         same_energies = all(branch.belongs_to(model) for branch in self.phases)
+        if not isinstance(model, Model) or math.isnan(self.critical_mean):
+            return same_energies
         return same_energies and math.isclose(model.critical_mean**2, self.critical_mean**2, abs_tol=1e-14)
 
     def _repr_html_(self) -> str:
@@ -84,22 +90,29 @@ class PhaseDiagram(DiagramContents):
             ("/".join(c.phases), f"{c.m:.10f}", f"{c.error:.1e}", c.ground_state, c.proof or "") for c in self.crossings
         ]
         title = f"Crossings; a ground state is the lowest among {', '.join(self.compared_phases)}"
-        crossings = html_table(title, ("phases", "m", "error", "ground state", "proved in"), rows) if rows else ""
+        crossings = (
+            html_table(title, ("phases", self.parameter_name, "error", "ground state", "proved in"), rows)
+            if rows
+            else ""
+        )
         return super()._repr_html_() + crossings
 
     def lowest_phase(self, m: float) -> str:
-        """The name of the phase that is lowest at m, of those tracked."""
+        """The name of the phase that is lowest at this value of the parameter, of those tracked."""
         for span in self.ranges:
             if span.lower <= m <= span.upper:
                 return span.phase
-        raise InputError(f"m = {m:g} is outside the ranges of the diagram, which run from 0 to 1 once it is finished")
+        raise InputError(
+            f"{self.parameter_name} = {m:g} is outside the ranges of the diagram, "
+            "which run from {:g} to {:g} once it is finished".format(*self.bounds)
+        )
 
     def at(self, m: float, phase: str | None = None) -> Point:
-        """The point of a phase at m, solved for. By default it is that of the lowest."""
+        """The point of a phase at this value of the parameter, solved for. By default it is that of the lowest."""
         return self.branch(self.lowest_phase(m) if phase is None else phase).at(m)
 
     def stable_ranges(self) -> dict[str, StableRanges]:
-        """For each phase whose stability was computed: its `ground_state`, `metastable` and `unknown` ranges of m."""
+        """For each phase whose stability was computed: its `ground_state`, `metastable` and `unknown` ranges."""
         return stable_ranges(self)
 
     def tasks(self, checkpoint: Checkpoint | None) -> Tasks:
@@ -115,7 +128,7 @@ class PhaseDiagram(DiagramContents):
         run_progress: RunProgress | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        """Anneal in each phase's range, and add the results to `cross_checks`. See `bifur.cross_check`."""
+        """Search blindly for lower states, and add the runs to `cross_checks`. See `bifur.cross_check`."""
         add_cross_checks(self, self.tasks(checkpoint), self.dim if dim is None else dim, seed, progress, run_progress)
 
     def follow_boundary(
@@ -141,7 +154,7 @@ class PhaseDiagram(DiagramContents):
 
 
 def cross_check(
-    model: Model,
+    model: Energy,
     graph: BranchGraph,
     dim: int | None = None,
     seed: int = 0,
@@ -152,11 +165,13 @@ def cross_check(
 ) -> None:
     """Anneal in each phase's range, and add the comparisons with the lowest branch, as `graph.cross_check()` does.
 
-    A run that ends below every branch is continued as a new one, and the crossings and ranges are redone.
+    A run that ends below every branch is continued as a new one, and the crossings and ranges are redone. In
+    the plane, unless the model is a shipped one, there is a run at every boundary, the lowest patterns are tested for
+    stability, and all that is repeated until nothing lower is found. What stays open is named in `failures`.
 
     Parameters
     ----------
-    model : Model
+    model : Model or FreeEnergy
         The one that the diagram was computed with.
     graph : PhaseDiagram
         It is changed in place.
@@ -167,7 +182,7 @@ def cross_check(
     progress : callable, optional
         Called after each step of a new branch, with its name and its newest `Point`.
     run_progress : callable, optional
-        Called now and then with the m of a run, and the `Run`.
+        Called now and then with the value of the parameter at a run, and the `Run`.
     checkpoint : callable, optional
         Called with the diagram after each run.
 

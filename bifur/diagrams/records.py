@@ -7,8 +7,9 @@ from typing import NamedTuple
 from bifur.continuation.points import Point
 from bifur.diagrams.certificates import Certificate
 from bifur.graph.contents import NodeData
+from dynamics import Phase
 
-__all__ = ["CrossCheck", "Crossing", "PhaseRange", "Stretch", "Verdict"]
+__all__ = ["Coexistence", "CrossCheck", "Crossing", "PhaseRange", "Stretch", "Verdict"]
 
 
 @dataclass(frozen=True)
@@ -18,18 +19,21 @@ class Crossing:
     Attributes
     ----------
     phases : (str, str)
-        The first is the lower one at smaller m.
-    m, energy : float
+        The first is the lower one at smaller values of the parameter.
+    parameter, m : float
+        The value of the parameter, under both names. For a `Model` it is the mean.
+    energy : float
     error : float
-        An estimate of the error in m.
+        An estimate of the error in the parameter.
     ground_state : bool
         Whether none of the phases `among` lies lower.
     limit : bool
-        Whether it is only approached, as the period of the first phase diverges.
+        Whether it is only approached, as the period of its pattern diverges.
     prediction : float or None
-        The amplitude theory's m.
+        The amplitude theory's value of the parameter.
     coexistence : (float, float) or None
-        The two means of the common tangent, in a model whose phases can coexist.
+        The range in which these two are lower together than either alone, in a model whose phases can coexist.
+        If the parameter is the mean, those are the two means of the common tangent.
     points : tuple of Point
         Those of the branches at the crossing. A limit has only that of the uniform state.
     among : tuple of str
@@ -64,7 +68,12 @@ class Crossing:
     @property
     def limit_of(self) -> str | None:
         """The phase that drifts apart, if this is a limit."""
-        return self.phases[0] if self.limit else None
+        return self.phases[self.phases[0].split()[0] == Phase.UNIFORM] if self.limit else None
+
+    @property
+    def parameter(self) -> float:
+        """The value of the parameter."""
+        return self.m
 
     def node_data(self) -> NodeData:
         """The attributes of its node in the network."""
@@ -80,7 +89,7 @@ class Crossing:
 
 @dataclass(frozen=True)
 class PhaseRange:
-    """A range of m over which one phase is the lowest of those tracked.
+    """A range of the parameter over which one phase is the lowest of those tracked, at equal means.
 
     Attributes
     ----------
@@ -100,6 +109,31 @@ class PhaseRange:
     upper: float
 
 
+@dataclass(frozen=True)
+class Coexistence:
+    """A range of the parameter in which a sample is lowest if it splits into regions of different means.
+
+    Attributes
+    ----------
+    phases : tuple of str
+        Those that take part somewhere in the range. One that splits into two states of its own is named twice.
+    lower, upper : float
+        An edge that is a bound of the diagram may lie further out.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> from dynamics import PhaseFieldCrystal
+    >>> mixture = bifur.track_patterns(PhaseFieldCrystal(-0.25)).coexistence[0]
+    >>> print(*mixture.phases, round(mixture.lower, 6), round(mixture.upper, 6))
+    stripes spots 0.093293 0.128951
+    """
+
+    phases: tuple[str, ...]
+    lower: float
+    upper: float
+
+
 class Verdict(StrEnum):
     """How an annealed run compares with the lowest branch."""
 
@@ -110,19 +144,20 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class CrossCheck:
-    """An annealed run beside the branch that was lowest at its m.
+    """An annealed run beside the branch that was lowest at its value of the parameter.
 
     Attributes
     ----------
-    m : float
+    parameter, m : float
+        That value, under both names.
     pattern, energy : str, float
         What the run ended in.
     branch, branch_energy : str, float
     verdict : Verdict
     seed : int
-        It repeats the run, which in the plane has the schedule `fast_schedule(descent=60)`.
+        It repeats the run, which for a shipped model in the plane has the schedule `fast_schedule(descent=60)`.
     points : (Point,)
-        That of the branch at m.
+        That of the branch there.
 
     Examples
     --------
@@ -144,6 +179,11 @@ class CrossCheck:
     points: tuple[Point, ...] = field(default=(), repr=False, compare=False)
 
     @property
+    def parameter(self) -> float:
+        """The value of the parameter."""
+        return self.m
+
+    @property
     def agrees(self) -> bool:
         """Whether the run ended at the energy of the branch."""
         return self.verdict == Verdict.AGREES
@@ -159,7 +199,7 @@ class CrossCheck:
 
 
 class Stretch(NamedTuple):
-    """A range of m in which two phases differ by less than the error of their energies."""
+    """A range of the parameter in which two phases differ by less than the error of their energies."""
 
     phases: tuple[str, str]
     lower: float

@@ -37,7 +37,7 @@ from bifur.equations.user_function import check_arguments
 from bifur.linalg.vectors import Array
 from bifur.systems.system import TIME, System
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["StartError", "SteadyStates", "deflate", "follow"]
 

@@ -37,7 +37,7 @@ from bifur.equations.user_function import real_array
 from bifur.linalg.vectors import Array, Matrix
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["follow_crossing", "follow_event"]
 

@@ -7,7 +7,7 @@ from bifur.continuation.html import html_table
 from bifur.graph.contents import GraphContents
 from bifur.graph.network import build_network
 from bifur.graph.store import write_graph
-from dynamics.atomic import PathLike
+from dynamics.runtime.atomic import PathLike
 
 if TYPE_CHECKING:
     from networkx import MultiGraph

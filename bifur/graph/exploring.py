@@ -41,7 +41,7 @@ from bifur.graph.cycle_search import CycleSearch
 from bifur.linalg.vectors import Array, norm
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["explore", "extend"]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import unused_name
-from dynamics.atomic import PathLike, atomic_path
+from dynamics.runtime.atomic import PathLike, atomic_path
 
 __all__ = ["BRANCH_TABLES", "export_graphml", "write_branch_tables", "write_table"]
 

@@ -18,8 +18,8 @@ from bifur.cycles.branch import CycleBranch
 from bifur.graph.contents import GraphContents
 from bifur.linalg.solvers import Work
 from bifur.systems.system import System
-from dynamics.atomic import PathLike, atomic_path
 from dynamics.errors import InputError
+from dynamics.runtime.atomic import PathLike, atomic_path
 
 if TYPE_CHECKING:
     from h5py import Group
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 __all__ = ["FORMAT_VERSION", "Json", "StoreError", "Stored", "read_graph", "write_graph"]
 
 FORMAT = "bifur branch graph"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LIBRARY_FORMAT = ("v110", "v110")  # the oldest in which HDF5 checksums all of its own structure
 
 RECORDS = ("crossings", "cross_checks", "ranges")

@@ -11,7 +11,7 @@ from bifur.linalg.rightmost import beyond_disc
 from bifur.linalg.solvers import LARGE_DENSE, KrylovLimits, shifted_solver
 from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm
 from dynamics.errors import ConvergenceError
-from dynamics.threads import users_blas_threads
+from dynamics.runtime.threads import users_blas_threads
 
 __all__ = ["NOISE", "EigenSolver", "Spectrum", "UnknownStabilityError"]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifur.linalg.vectors import Array, Operator, norm
-from dynamics.threads import users_blas_threads
+from dynamics.runtime.threads import users_blas_threads
 
 __all__ = ["KrylovResult", "gmres"]
 

@@ -12,7 +12,7 @@ from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import Jacobian, dense_form
 from bifur.linalg.vectors import Array, ComplexArray, is_finite, norm
 from dynamics.errors import ConvergenceError
-from dynamics.threads import users_blas_threads
+from dynamics.runtime.threads import users_blas_threads
 
 __all__ = ["LARGE_DENSE", "BorderedSolver", "KrylovLimits", "Work", "bordered_solver", "shifted_solver"]
 

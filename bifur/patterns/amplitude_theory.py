@@ -12,7 +12,7 @@ import numpy as np
 from bifur.linalg.roots import find_root
 from bifur.patterns.catalog import Pattern
 
-__all__ = ["best_amplitude", "predicted_crossing"]
+__all__ = ["predicted_crossing"]
 
 BETAS = np.linspace(0, 1.5, 301).tolist()
 

@@ -7,26 +7,28 @@ from functools import cache, cached_property
 import numpy as np
 
 from bifur.linalg.vectors import Array, norm
-from bifur.patterns.bloch import RESIDUAL, BlochMode, BlochOperator
-from dynamics import Model
-from dynamics.cells.energy import TAIL_TOLERANCE
+from bifur.patterns.bloch import RESIDUAL, BlochMode, BlochOperator, Medium
+from dynamics.cells.cell import TAIL_TOLERANCE
 from dynamics.cells.lbfgs import lbfgs
 from dynamics.cells.symmetry import Indices
-from dynamics.lattices import Modes
+from dynamics.naming.lattices import Modes
 
 __all__ = ["LONGEST", "Margin", "Zone"]
 
 DIVISIONS = {1: 8, 2: 6, 3: 4}  # of each reciprocal vector; 6 includes the corners of a hexagonal zone
 ACROSS = np.linspace(0, 2.4, 9)  # wavenumbers along which the pattern is constant, in units of the critical one
 DIRECTIONS = 180
-SOFT = 1e-6  # a mode of the cell that is this soft, in units of m*², has failed
+#: Of those directions, every so many are tried on each shell of soft waves: 12° apart in the plane, and 20 in space.
+RING_STRIDE = {1: 1, 2: 12, 3: 37}
+SIXFOLD = 12  # operations of the hexagonal group, whose grid already has points on its one shell
+SOFT = 1e-6  # a mode of the cell that is this soft, in units of curvature, has failed
 ROUGH, CLEAR = 1e-5, 2e-2  # the nominal error of the cheapest operator, and the margin that it may decide alone
 SCREENING = 1e-3
 WORTH_A_LOOK = 0.3  # a sample above this share of the long-wave margin is far from zero
 LONGEST = 0.08  # waves below this share of the shortest reciprocal vector are left to the long-wave limit
 MAX_DESCENT = 20  # eigenvalue solves
-LEVEL = 1e-8  # a slope in q below this, in units of m*², is that of a point of symmetry
-LEAST_GAIN = 1e-9  # in units of m*²; the descent converges so fast that far less is then left
+LEVEL = 1e-8  # a slope in q below this, in units of curvature, is that of a point of symmetry
+LEAST_GAIN = 1e-9  # in units of curvature; the descent converges so fast that far less is then left
 SETTLED = 1e-2  # a weighted descent ends once it gains less than this share of a margin, whose sign is all that counts
 
 
@@ -75,9 +77,9 @@ class Zone:
     """
 
     def __init__(
-        self, model: Model, modes: Modes, cutoff: float, dim: int, rotations: list[Indices], free_period: bool
+        self, medium: Medium, modes: Modes, cutoff: float, dim: int, rotations: list[Indices], free_period: bool
     ) -> None:
-        self.model, self.unit, self._modes, self._cutoff = model, model.amplitude_unit**2, modes, cutoff
+        self.medium, self.unit, self._modes, self._cutoff = medium, medium.scales.curvature, modes, cutoff
         self._rotations, self._free, self._dim = rotations, free_period, len(modes.reciprocal)
         self._size = self._dim + (self._dim < dim)
         self._reciprocal = np.hstack([modes.reciprocal, np.zeros((self._dim, self._size - self._dim))])
@@ -88,18 +90,22 @@ class Zone:
         self._operators: dict[float, BlochOperator] = {}
 
     def operator(self, error: float = 0.0) -> BlochOperator:
-        """The Hessian, or a cheaper one whose eigenvalues err by about `error`, in units of m*²."""
+        """The Hessian, or a cheaper one whose eigenvalues err by about `error`, in units of curvature."""
         share = min(max(np.log(error) / np.log(TAIL_TOLERANCE**2), 0.5), 1.0) if error else 1.0
         share = np.ceil(10 * share - 1e-9) / 10  # so that an operator is used again
         if share not in self._operators:
             residual = max(RESIDUAL, 0.3 * TAIL_TOLERANCE**share)
-            self._operators[share] = BlochOperator(self.model, self._modes, share * self._cutoff, self._size, residual)
+            self._operators[share] = BlochOperator(self.medium, self._modes, share * self._cutoff, self._size, residual)
         return self._operators[share]
 
     def folded(self, q: Array) -> Array:
         """The same Bloch vector in the first zone, or rows of them."""
         offsets = q[..., None, :] - self._neighbours
         return q - self._neighbours[np.vecdot(offsets, offsets).argmin(axis=-1)]
+
+    def _in_first_zone(self, waves: Array) -> Array:
+        """`folded`, for waves of any length."""
+        return self.folded(waves - np.rint(waves @ np.linalg.pinv(self._reciprocal)) @ self._reciprocal)
 
     def _weight(self, q: Array) -> Array:
         """Of a vector in the first zone, or of rows. It levels off at 1."""
@@ -109,14 +115,18 @@ class Zone:
         """One of each set of equivalent points of a grid, and the points where a wave is of critical length."""
         grid = _inequivalent(np.array(self._rotations, dtype=np.int64).tobytes(), self._dim)
         points = flat = self.folded(grid @ self._reciprocal)
+        preferred = self.medium.wavenumbers
+        # Near onset only waves of a preferred length are soft, in valleys too narrow for any grid.
         if self._dim < self._size:
-            critical, axis = self.model.critical_wavenumber, np.eye(self._size)[-1]
-            parts = [q + np.outer(ACROSS * critical, axis) for q in flat]
-            # Near onset only those waves are soft, in valleys too narrow for any grid.
-            for q in flat:
-                spare = np.unique((critical**2 - np.linalg.norm(q - self._neighbours, axis=1) ** 2).round(9))
-                parts.append(q + np.outer(np.sqrt(spare[spare > 0]), axis))
+            axis = np.eye(self._size)[-1]
+            parts = [q + np.outer(ACROSS * max(preferred), axis) for q in flat]
+            for critical, q in itertools.product(preferred[::-1], flat):
+                spare = np.unique((1 - (np.linalg.norm(q - self._neighbours, axis=1) / critical) ** 2).round(9))
+                parts.append(q + np.outer(critical * np.sqrt(spare[spare > 0]), axis))
             points = np.vstack(parts)
+        elif len(preferred) > 1 or (self._dim == 2 and len(self._rotations) < SIXFOLD):
+            ring = _directions(self._dim)[:: RING_STRIDE[self._dim]]
+            points = np.vstack([flat, *(self._in_first_zone(k * ring) for k in preferred)])
         return points[np.linalg.norm(points, axis=1) > LONGEST * self.shortest]
 
     def _long_waves(self, error: float) -> Margin:
@@ -182,7 +192,8 @@ class Zone:
         weights, ceiling = self._weight(samples), max(WORTH_A_LOOK * best.value, 0.0)
         values = rough.eigenvalues(samples, np.full(len(samples), np.inf) if layers else ceiling * weights) / weights
         # For layers the last sample is on the edge of the zone, where two critical waves resonate.
-        for number in dict.fromkeys([int(values.argmin()), len(samples) - 1] if layers else [int(values.argmin())]):
+        lowest = np.argsort(values, kind="stable")[: 2 * len(self.medium.wavenumbers) - 1].tolist()
+        for number in dict.fromkeys([*lowest, len(samples) - 1] if layers else lowest):
             if best.value >= enough and (layers or values[number] < ceiling):
                 found = self._descended(samples[number], rough)
                 if abs(found.value) < clear and rough is not self.operator():
@@ -192,7 +203,7 @@ class Zone:
 
     def descend(self, operator: BlochOperator, mode: BlochMode, weighted: bool) -> BlochMode:
         """The nearest minimum over q of the eigenvalue, or of the weighted one."""
-        length, tried = self.shortest * min(0.1, self.model.amplitude_unit), [(np.inf, mode)]
+        length, tried = self.shortest * min(0.1, self.medium.scales.band), [(np.inf, mode)]
 
         def objective(x: Array) -> tuple[float, Array]:
             q = self.folded(mode.wavevector + length * x)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.patterns.crystals import crystal
-from dynamics import InputError, Model, Phase
+from dynamics import Energy, InputError, Phase
 from dynamics.cells import Cell, FourierSpace, Operation
-from dynamics.cells.energy import TAIL_TOLERANCE
+from dynamics.cells.cell import TAIL_TOLERANCE
 from dynamics.cells.symmetry import Indices
-from dynamics.grids import dual_basis
-from dynamics.transforms import Spectrum
+from dynamics.spectral.grids import dual_basis
+from dynamics.spectral.transforms import Spectrum
 
 __all__ = [
     "CLASSICAL",
@@ -141,7 +141,7 @@ class Pattern:
     def __getstate__(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # and not what is cached
 
-    def cell(self, model: Model, wavenumber: float | None = None, harmonics: float = 0) -> Cell:
+    def cell(self, model: Energy, wavenumber: float | None = None, harmonics: float = 0) -> Cell:
         """The pattern's cell, with a free period unless a wavenumber is given."""
         return Cell(model, self.space, wavenumber, SPACE_TAIL if self.dim == 3 else TAIL_TOLERANCE, harmonics)
 

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from bifur.linalg.vectors import Array
 from dynamics import InputError
 from dynamics.cells.symmetry import Indices, Operation, generate_group
-from dynamics.classifying import PACKING
-from dynamics.grids import dual_basis
-from dynamics.lattices import reduced_basis, spanned_lattice
-from dynamics.space_groups import SpaceGroup, space_group
+from dynamics.naming.classifying import PACKING
+from dynamics.naming.lattices import reduced_basis, spanned_lattice
+from dynamics.naming.space_groups import SpaceGroup, space_group
+from dynamics.spectral.grids import dual_basis
 
 __all__ = ["Crystal", "crystal"]
 

@@ -1,6 +1,7 @@
 """From any field to a steady state of a pattern: its smallest cell, and the symmetry that it turns out to have."""
 
 import itertools
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,15 +9,18 @@ import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.linalg.vectors import Array
+from bifur.models.family import FixedFamily
 from bifur.patterns.catalog import CLASSICAL, KNOWN, Pattern, find_pattern
-from bifur.patterns.problem import SETTINGS, CellProblem, PatternProblem
-from dynamics import ConvergenceError, Field, InputError, Model, classify
+from bifur.patterns.plane_groups import symmetric_pattern
+from bifur.patterns.problem import SETTINGS, CellProblem
+from dynamics import ConvergenceError, Energy, Field, InputError
+from dynamics.cells.cell import Cell
 from dynamics.cells.descent import Report, descend, descend_once, distance_to_steady
-from dynamics.cells.energy import Cell
-from dynamics.cells.relaxing import is_flat, relax_cell
-from dynamics.lattices import Modes, primitive_cell
-from dynamics.resolution import needed_wavenumber
-from dynamics.space_groups import lattice_changes, symmetry_shift
+from dynamics.cells.relaxing import is_flat, phase_of, relax_cell
+from dynamics.models.resolution import needed_wavenumber
+from dynamics.naming.classifying import IN_SPACE
+from dynamics.naming.lattices import Modes, primitive_cell
+from dynamics.naming.space_groups import lattice_changes, symmetry_shift
 
 __all__ = ["steady_pattern"]
 
@@ -28,12 +32,13 @@ MAX_UNKNOWNS = 12_000  # without symmetry, at the coarsest resolution
 
 
 def steady_pattern(
-    model: Model, field: Field, dim: int = 2, report: Report | None = None
-) -> tuple[PatternProblem, Array]:
-    """A pattern's problem, and a state of it near `field` that is a good guess for Newton's method.
+    model: Energy, field: Field, dim: int = 2, report: Report | None = None, *, any_symmetry: bool = False
+) -> tuple[Pattern, float | None, Array]:
+    """A pattern, its wavenumber if its cell is rigid, and a state near `field` that is a good guess for Newton's method.
 
     A field that is nearly steady stays where it is, even at a saddle. Any other is relaxed first. A labyrinth may
-    have no best cell, because stretching thins out its defects for ever. Its cell is then held fixed.
+    have no best cell, because stretching thins out its defects for ever. Its cell is then held fixed. A pattern of
+    the plane that is none of the known ones is given no symmetry, unless it may have `any_symmetry`.
     """
     if is_flat(model, field):
         raise InputError("the field is uniform, so it has no branch to continue")
@@ -52,29 +57,38 @@ def steady_pattern(
         return _in_its_box(model, field, report)
     _require_pattern(model, field)
     modes = Modes.of(primitive_cell(field))
-    name = classify(field)
+    name = phase_of(model, field)
+    own = symmetric_pattern(modes) if any_symmetry and len(modes.reciprocal) < 3 else None
     for pattern in (find_pattern(known) for known in KNOWN[dim] if known == name or known in CLASSICAL):
         if pattern.dim == len(modes.reciprocal) and (state := _as_state_of(model, pattern, modes)) is not None:
-            break
-    else:
-        pattern, state = _without_symmetry(model, modes)
-    return PatternProblem(pattern.cell(model), pattern), state
+            # A superlattice has the symmetry of plain spots, but its longest wave is no measure of it.
+            if not own or math.isclose(pattern.cell(model).split(state)[0], _leading_wavenumber(modes), rel_tol=1e-2):
+                return pattern, None, state
+    if own:
+        pattern = replace(own[0], name=IN_SPACE.get(own[0].name, own[0].name) if dim == 3 else own[0].name)
+        return pattern, None, _projected(model, pattern, own[1])
+    pattern, state = _without_symmetry(model, modes)
+    return pattern, None, state
 
 
-def _require_pattern(model: Model, relaxed: Field) -> None:
+def _leading_wavenumber(modes: Modes) -> float:
+    return float(np.linalg.norm(modes.indices[0] @ modes.reciprocal))
+
+
+def _require_pattern(model: Energy, relaxed: Field) -> None:
     if is_flat(model, relaxed):
-        raise ConvergenceError(f"the field decays to the uniform state at m = {relaxed.mean:.6g}")
+        raise ConvergenceError(f"the field decays to the uniform state at m = {relaxed.guide.mean:.6g}")
 
 
-def _in_rigid_cell(model: Model, field: Field) -> tuple[Pattern, Cell, Array]:
+def _in_rigid_cell(model: Energy, field: Field) -> tuple[Pattern, Cell, Array]:
     """The field as a state without symmetry, in its own box."""
     pattern, state = _without_symmetry(model, Modes.of(field))
-    wavenumber, _, state = pattern.cell(model).split(state)
-    return pattern, pattern.cell(model, wavenumber), state
+    free = pattern.cell(model)
+    return pattern, pattern.cell(model, free.split(state)[0]), state[free.free :]
 
 
-def _in_its_box(model: Model, field: Field, report: Report | None) -> tuple[PatternProblem, Array]:
-    m = field.mean
+def _in_its_box(model: Energy, field: Field, report: Report | None) -> tuple[Pattern, float | None, Array]:
+    m = model.background_of(field)
     pattern, cell, state = _in_rigid_cell(model, field)
     # Defects creep, and may do so for thousands of iterations. That is cheapest before any modes are added.
     for _ in range(MAX_PASSES):
@@ -83,36 +97,44 @@ def _in_its_box(model: Model, field: Field, report: Report | None) -> tuple[Patt
             report(energy)
         if distance_to_steady(cell, energy) < 1e-5:
             break
-    field = pattern.space.field(m, *cell.split(descend(cell, state, m, 1e-7, report)))
+    field = cell.field(descend(cell, state, m, 1e-7, report), m)
     _require_pattern(model, field)
     # The strongest mode and the name are those of the end, not of the start.
     pattern, cell, state = _in_rigid_cell(model, field)
-    return PatternProblem(cell, pattern), descend(cell, state, m, 1e-7, report)
+    return pattern, cell.wavenumber, descend(cell, state, m, 1e-7, report)
 
 
-def _settled(model: Model, field: Field) -> Field | None:
+def _settled(model: Energy, field: Field) -> Field | None:
     """The steady field beside one that is nearly steady."""
     pattern, state = _without_symmetry(model, Modes.of(field))
     cell = pattern.cell(model)
-    energy = cell.at(state, field.mean)
+    energy = cell.at(state, m := model.background_of(field))
     size = np.linalg.norm(energy.coefficients) / model.amplitude_unit
     if distance_to_steady(cell, energy) < NEARLY_STEADY * size:
         with suppress(ConvergenceError):
-            guess = np.append(state, field.mean)
-            state = Corrector(CellProblem(cell), SETTINGS).newton(guess, parameter_axis(guess), 0.2)[:-1]
-            return pattern.space.field(field.mean, *cell.split(state))
+            guess = np.append(state, 0.0)
+            state = Corrector(CellProblem(cell, FixedFamily(model, m)), SETTINGS).newton(
+                guess, parameter_axis(guess), 0.2
+            )[:-1]
+            return cell.field(state, m)
     return None
 
 
-def _projected(model: Model, pattern: Pattern, modes: Modes) -> Array:
+def _projected(model: Energy, pattern: Pattern, modes: Modes) -> Array:
     """A state of a pattern from modes that are given on its lattice and about its origin."""
     cell = pattern.cell(model)
     wavenumber = float(np.linalg.norm(pattern.first_shell @ modes.reciprocal))
-    count = cell.size((2 if pattern.dim < 3 else 1.3) * needed_wavenumber(model) / wavenumber) - cell.free
-    return cell.state(pattern.space.project(modes.field(), count), wavenumber)
+    cutoff = (2 if pattern.dim < 3 else 1.3) * needed_wavenumber(model) / wavenumber
+    state = cell.projected(field := modes.field(), wavenumber, cutoff)
+    while model.polynomial_degree is None and not math.isfinite(cell.at(state, field.mean).excess):
+        # Near the edge of the domain of the potential, a few modes too few take the field outside.
+        state = cell.projected(field, wavenumber, cutoff := 1.3 * cutoff)
+        if cutoff * wavenumber > field.grid.wavenumbers.max():
+            return cell.inside(state, field.mean)
+    return state
 
 
-def _without_symmetry(model: Model, modes: Modes) -> tuple[Pattern, Array]:
+def _without_symmetry(model: Energy, modes: Modes) -> tuple[Pattern, Array]:
     """The origin makes the strongest independent modes real, so that all shifts of a field give one state and name."""
     chosen: list[int] = []
     for number in range(len(modes.indices)):
@@ -122,11 +144,13 @@ def _without_symmetry(model: Model, modes: Modes) -> tuple[Pattern, Array]:
             chosen.append(number)
     modes = modes.shifted(np.linalg.solve(modes.indices[chosen], -np.angle(modes.coefficients[chosen]) / (2 * np.pi)))
     field = modes.field()
-    pattern = Pattern(classify(field), tuple(map(tuple, field.cell.tolist())), (), tuple(modes.indices[0].tolist()))
+    pattern = Pattern(
+        phase_of(model, field), tuple(map(tuple, field.cell.tolist())), (), tuple(modes.indices[0].tolist())
+    )
     return pattern, _projected(model, pattern, modes)
 
 
-def _as_state_of(model: Model, pattern: Pattern, modes: Modes) -> Array | None:
+def _as_state_of(model: Energy, pattern: Pattern, modes: Modes) -> Array | None:
     """The field as a state of a pattern, if some choice of axes, strain and origin gives it that symmetry.
 
     Every known pattern has a centre of symmetry at its origin.
@@ -144,12 +168,12 @@ def _as_state_of(model: Model, pattern: Pattern, modes: Modes) -> Array | None:
         return None
     aligned = modes.on_lattice(changes[best])
     order = np.argsort(-abs(aligned.coefficients), kind="stable")
-    aligned = replace(aligned, indices=aligned.indices[order], coefficients=aligned.coefficients[order])
+    aligned = aligned.taken(order)
     centre, cell = symmetry_shift(aligned, -np.eye(dim, dtype=np.int64))[0] / 2, pattern.cell(model)
     for half in itertools.product((0, 0.5), repeat=dim):
         state = _projected(model, pattern, aligned.shifted(centre + half))
         coefficients = cell.split(state)[2]
-        if coefficients @ coefficients > (1 - SYMMETRY_TOLERANCE**2) * modes.power:
+        if coefficients @ coefficients > (1 - SYMMETRY_TOLERANCE**2) * np.linalg.norm(modes.parts.columns) ** 2:
             state[: cell.free] = np.log(squares[best]) / 2, *strains[best]
             return state
     return None

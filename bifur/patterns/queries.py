@@ -7,22 +7,22 @@ from bifur.continuation.points import Point
 from bifur.patterns.bloch import BlochMode
 from bifur.patterns.phase_branch import PhaseBranch
 from bifur.patterns.stability import Stability
-from dynamics import Field, Model
+from dynamics import Energy, Field
 
 __all__ = ["bloch_mode", "pattern_at", "pattern_field", "pattern_stability"]
 
 
-def pattern_at(model: Model, branch: Branch, m: float) -> Point:
+def pattern_at(model: Energy, branch: Branch, m: float) -> Point:
     """Solve for the point of a phase at m, as `branch.at(m)` does.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The one that the branch was computed with.
     branch : Branch
         From `follow_pattern` or `track_patterns`. It may come from a store.
     m : float
-        The mean. It must lie on the stretch between the folds that are nearest to the seed.
+        The value of the parameter. Where the branch passes it several times, the lowest state is taken.
 
     Returns
     -------
@@ -78,12 +78,12 @@ def pattern_field(branch: Branch, index: int) -> Field:
     return PhaseBranch.of(branch).field(index)
 
 
-def pattern_stability(model: Model, branch: Branch, index: int, dim: int = 2) -> Stability:
+def pattern_stability(model: Energy, branch: Branch, index: int, dim: int = 2) -> Stability:
     """Test a point of a pattern's branch against every perturbation, as `branch.stability(index, dim)` does.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The one that the branch was computed with.
     branch : Branch
         From `follow_pattern` or `track_patterns`. It may come from a store.
@@ -114,12 +114,12 @@ def pattern_stability(model: Model, branch: Branch, index: int, dim: int = 2) ->
     return PhaseBranch.of(branch, model).stability(index, dim)
 
 
-def bloch_mode(model: Model, branch: Branch, index: int, wavevector: ArrayLike) -> BlochMode:
+def bloch_mode(model: Energy, branch: Branch, index: int, wavevector: ArrayLike) -> BlochMode:
     """Find the lowest mode of the Hessian at one Bloch vector, as `branch.bloch_mode(index, wavevector)` does.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The one that the branch was computed with.
     branch : Branch
         From `follow_pattern` or `track_patterns`. It may come from a store.

@@ -1,4 +1,4 @@
-"""From a seed to the branch of one pattern in m."""
+"""From a seed to the branch of one pattern."""
 
 import math
 from collections.abc import Sequence
@@ -12,26 +12,26 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.settings import Settings
 from bifur.linalg.vectors import Array
+from bifur.models.family import family_of
 from bifur.patterns.catalog import Pattern, find_pattern
 from bifur.patterns.guesses import check_size, found_state
-from bifur.patterns.phase_branch import PhaseBranch, checked_dim, uniform_measures
+from bifur.patterns.phase_branch import PhaseBranch, checked_dim
 from bifur.patterns.problem import SETTINGS, PatternProblem
-from dynamics import ConvergenceError, InputError, Model
-from dynamics.cells import Cell
-from dynamics.models import neutral_means
-from dynamics.threads import one_blas_thread
+from dynamics import ConvergenceError, Energy, InputError, Model
+from dynamics.runtime.threads import one_blas_thread
 
-__all__ = ["follow_pattern", "follow_state"]
+__all__ = ["follow_pattern", "follow_state", "join_to_uniform", "walked"]
 
 
 @one_blas_thread
 def follow_pattern(
-    model: Model,
+    model: Energy,
     pattern: str | Pattern,
     m: float,
     bounds: tuple[float, float],
     wavenumber: float | None = None,
     *,
+    parameter: str | None = None,
     stability: bool = False,
     dim: int = 2,
     harmonics: float = 0,
@@ -43,16 +43,18 @@ def follow_pattern(
 
     Parameters
     ----------
-    model : Model
-        The energy. Its potential must be even.
+    model : Model or FreeEnergy
+        The energy.
     pattern : str or Pattern
         The name of a shipped phase, such as "spots" or "gyroid", or a pattern of your own.
     m : float
-        The mean at the start.
+        The value of the parameter at the start. For a `Model` that is the mean.
     bounds : (float, float)
-        The range of m.
+        The range of the parameter.
     wavenumber : float, optional
         |k| of the first shell. By default the cell is kept at its optimum.
+    parameter : str, optional
+        The parameter of a `FreeEnergy`, as for `track_patterns`.
     stability : bool
         Whether to find where it is stable. That sets `unstable` (0, 1, or NaN where unknown), and adds
         `stability_change` events.
@@ -70,12 +72,12 @@ def follow_pattern(
     Returns
     -------
     PhaseBranch
-        It is ordered so that m grows at the start.
+        It is ordered so that the parameter grows at the start.
 
     Raises
     ------
     InputError
-        If the model has no patterns or an odd term in its potential, or the phase is unknown.
+        If the model has no patterns, or the phase is unknown.
     ConvergenceError
         If the pattern is not found at `m`.
 
@@ -87,17 +89,16 @@ def follow_pattern(
     >>> print(spots.events[0].kind, round(spots.events[0].parameter, 4))
     fold 0.1425
     """
-    model.require_even()
-    pattern = find_pattern(pattern)
-    bounds = checked_bounds(bounds, m, "m")
-    if model.critical_mean == 0:
-        raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every m")
+    pattern, family = find_pattern(pattern), family_of(model, parameter, None if isinstance(model, Model) else bounds)
+    bounds = checked_bounds(bounds, m, family.name)
+    if not family.has_length or (isinstance(model, Model) and model.is_even_quartic and model.critical_mean == 0):
+        raise InputError(f"{model} has no patterns: its uniform state is the minimiser for every {family.name}")
     if wavenumber is not None and not 0 < wavenumber < math.inf:
         raise InputError(f"the wavenumber must be positive and finite, or None, not {wavenumber!r}")
-    check_size(model, pattern, growth=1)
-    cell = pattern.cell(model, wavenumber, harmonics)
-    problem = PatternProblem(cell, pattern, stability_dim=checked_dim(dim) if stability else None)
-    state = _state_at(PatternProblem(cell, pattern), pattern, float(m), settings)
+    check_size(family.reference, pattern, growth=1)
+    cell = pattern.cell(family.reference, wavenumber, harmonics)
+    problem = PatternProblem(cell, pattern, family, stability_dim=checked_dim(dim) if stability else None)
+    state = _state_at(PatternProblem(cell, pattern, family), float(m), settings)
     return follow_state(problem, state, m, bounds, events=events, settings=settings, progress=progress)
 
 
@@ -115,39 +116,47 @@ def follow_state(
     """Follow a pattern from a state that is at hand."""
     name = name or problem.pattern.name
     branch = follow_problem(problem, state, m, bounds, events=events, settings=settings, name=name, progress=progress)
-    phase = PhaseBranch.promoted(branch, problem.cell.model, problem.pattern, problem.cell.wavenumber)
-    _join_to_uniform(phase, problem.cell, bounds)
+    phase = PhaseBranch.promoted(branch, problem.family, problem.pattern, problem.cell.wavenumber)
+    join_to_uniform(phase, problem, bounds)
     return phase
 
 
-def _state_at(problem: PatternProblem, pattern: Pattern, m: float, settings: Settings) -> Array:
-    """Seed by descent at a moderate m, and walk from there if `m` is further out."""
+def _state_at(problem: PatternProblem, m: float, settings: Settings) -> Array:
+    """Seed by descent where that is safe, and walk from there if `m` is further out."""
     state, seed_m = found_state(problem, m, abs(m))
-    if seed_m == m:
-        return state
-    folds = [Folds(terminal=pattern.dim == 3)]  # past a fold, a cell in space soon grows very costly
+    return state if seed_m == m else walked(problem, state, seed_m, m, settings)
+
+
+def walked(problem: PatternProblem, state: Array, seed_m: float, m: float, settings: Settings = SETTINGS) -> Array:
+    """The state at m of the branch through a state at another value of the parameter."""
+    folds = [Folds(terminal=problem.pattern.dim == 3)]  # past a fold, a cell in space soon grows very costly
     bounds = min(seed_m, m), max(seed_m, m)
     approach = follow_problem(problem, state, seed_m, bounds, events=folds, settings=settings)
     end = approach.points[-1 if m > seed_m else 0]
     if end.parameter != m:
         furthest = (max if m > seed_m else min)(approach.parameters)
-        better = 0 if abs(m) > abs(seed_m) else seed_m
+        place, better = (
+            problem.family.place,
+            0 if isinstance(problem.family.model, Model) and abs(m) > abs(seed_m) else seed_m,
+        )
         raise ConvergenceError(
-            f"the branch of {pattern.name} was not found beyond m = {furthest:.6g}; "
-            f"start nearer {better:.6g} than m = {m:g}"
+            f"the branch of {problem.pattern.name} was not found beyond {place(furthest)}; "
+            f"start nearer {better:.6g} than {place(m)}"
         )
     return end.u
 
 
-def _join_to_uniform(branch: Branch, cell: Cell, bounds: tuple[float, float]) -> None:
-    """Carry each end that has all but reached the uniform state to the branch point itself."""
-    model = cell.model
-    k = cell.wavenumber or model.critical_wavenumber
-    neutral = np.array(neutral_means(model, k) or [0.0])
+def join_to_uniform(branch: Branch, problem: PatternProblem, bounds: tuple[float, float]) -> None:
+    """Carry each end that has all but reached a uniform state to the branch point itself."""
+    cell, family = problem.cell, problem.family
     for side, reason in zip((FIRST, LAST), branch.stop_reasons, strict=True):
         near = branch.points[side]
-        m = float(neutral[abs(neutral - near.parameter).argmin()])
-        if reason != StopReason.UNIFORM_STATE or not bounds[0] <= m <= bounds[1]:
+        if reason != StopReason.UNIFORM_STATE or not near.measures["amplitude"]:
             continue
-        x = np.append(cell.state(np.zeros(len(near.u) - cell.free), k), m)
-        branch.append(side, replace(near, x=x, measures=near.measures | uniform_measures(model, m) | {"wavenumber": k}))
+        means = cell.means(near.u, family.background(near.parameter))
+        onset = family.onset_near(near.parameter, means, near.measures["wavenumber"], cell.wavenumber is not None)
+        if onset and bounds[0] <= (p := onset[0]) <= bounds[1]:
+            state = cell.state(np.zeros(len(near.u) - cell.head), onset[2], onset[1])
+            state[1 : cell.free] = near.u[1 : cell.free]
+            own = problem.levels(state, p) | problem.open_means(state) | {"amplitude": 0.0, "wavenumber": onset[2]}
+            branch.append(side, replace(near, x=np.append(state, p), measures=near.measures | own))

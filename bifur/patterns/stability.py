@@ -15,16 +15,17 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.vectors import Array
-from bifur.patterns.bloch import BlochMode
+from bifur.models.family import Family
+from bifur.patterns.bloch import BlochMode, Medium
 from bifur.patterns.brillouin_zone import LONGEST, Margin, Zone
 from bifur.patterns.catalog import Pattern
 from dynamics.cells import Cell
 
 __all__ = ["BlochEvent", "BlochStability", "Stability", "stability_in", "zone_of"]
 
-#: A margin nearer to zero than this, in units of m*², has no certain sign. Truncation errs by about a tenth of it.
+#: A margin nearer to zero than this, in the natural unit of curvature, has no certain sign. Truncation errs by about a tenth of it.
 UNCERTAIN = 2e-8
-SAME_MEAN = 1e-8
+SAME_PLACE = 2e-8  # in the unit of the parameter
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +86,21 @@ class Stability:
     long_wave: bool = False
 
 
-def zone_of(cell: Cell, pattern: Pattern, point: Point, dim: int) -> Zone:
+def zone_of(family: Family, cell: Cell, pattern: Pattern, point: Point, dim: int) -> Zone:
     """The perturbations of a steady pattern in a space of `dim` dimensions."""
-    cutoff = float(cell.at(point.u, point.parameter).wavenumbers.max())
-    modes = pattern.space.modes(point.parameter, *cell.split(point.u))
-    return Zone(cell.model, modes, cutoff, dim, pattern.space.rotations, free_period=cell.wavenumber is None)
+    p = point.parameter
+    energy = family.energy(cell, point.u, p)
+    medium = Medium(family.model_at(p), family.scales, family.wavenumbers(p))
+    modes, cutoff = cell.modes(point.u, energy.m), float(energy.wavenumbers.max())
+    return Zone(medium, modes, cutoff, dim, pattern.space.rotations, free_period=cell.wavenumber is None)
 
 
 def stability_in(zone: Zone) -> Stability:
     """The verdict on a whole zone, with its lowest mode."""
-    operator = zone.operator()
     try:
+        operator = zone.operator()
         margin = zone.margin()
-        length = LONGEST * zone.shortest * min(1.0, 3 * operator.model.amplitude_unit) if margin.long_wave else 1.0
+        length = LONGEST * zone.shortest * min(1.0, 3 * zone.medium.scales.band) if margin.long_wave else 1.0
         mode = operator.lowest(length * margin.wavevector)
         if mode.eigenvalue < 0:
             mode = zone.descend(operator, mode, weighted=False)
@@ -119,9 +122,9 @@ class BlochStability(StabilitySearch):
 
     needs_solutions = True
 
-    def __init__(self, cell: Cell, pattern: Pattern, dim: int, terminal: bool = False) -> None:
-        self._cell, self._pattern, self._dim = cell, pattern, dim
-        self._unit = cell.model.amplitude_unit**2
+    def __init__(self, family: Family, cell: Cell, pattern: Pattern, dim: int, terminal: bool = False) -> None:
+        self._family, self._cell, self._pattern, self._dim = family, cell, pattern, dim
+        self._unit = family.scales.curvature
         self._latest_change, self._locating = np.nan, False
         self._zones: deque[tuple[Array, Zone]] = deque(maxlen=2)
         self._failing: Margin | None = None
@@ -130,7 +133,7 @@ class BlochStability(StabilitySearch):
     def _zone(self, point: Point) -> Zone:
         zone = next((zone for x, zone in self._zones if x is point.x), None)
         if zone is None:
-            zone = zone_of(self._cell, self._pattern, point, self._dim)
+            zone = zone_of(self._family, self._cell, self._pattern, point, self._dim)
             self._zones.append((point.x, zone))
         return zone
 
@@ -173,6 +176,6 @@ class BlochStability(StabilitySearch):
 
     def unstable_modes(self, problem: Problem, point: Point) -> float:
         # A fold can be so near to the change that its own margin is lost in the noise.
-        if abs(point.parameter - self._latest_change) < SAME_MEAN:
+        if abs(point.parameter - self._latest_change) < SAME_PLACE * self._family.unit:
             return 0.0
         return super().unstable_modes(problem, point)

@@ -13,8 +13,8 @@ from bifur.diagrams.certificates import Certificate, Series
 from bifur.proofs.checker import PRECISION, bounds_of, check_claim, states_of
 from bifur.proofs.equations import BITS, State, derivative, residual
 from bifur.proofs.lattices import GRAMS, Lattice, RejectedError
-from dynamics.lattices import Modes
-from dynamics.space_groups import lattice_changes
+from dynamics.naming.lattices import Modes
+from dynamics.naming.space_groups import lattice_changes
 
 __all__ = ["certify", "series_of"]
 

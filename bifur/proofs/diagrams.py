@@ -9,7 +9,7 @@ from bifur.graph.branch_graph import BranchGraph
 from bifur.patterns.catalog import NAMES, find_pattern
 from bifur.patterns.phase_branch import PhaseBranch, known_model
 from dynamics import InputError, OhtaKawasaki, Phase, PhaseFieldCrystal
-from dynamics.threads import one_blas_thread
+from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["flaw_in", "prove"]
 

@@ -13,8 +13,8 @@ from bifur.report.saving import paper_figure
 from bifur.report.style import literal, phase_colour
 from dynamics import Field, InputError, Model
 from dynamics.anneal import AnnealResult, Record
-from dynamics.atomic import PathLike, atomic_path
-from dynamics.transforms import Array
+from dynamics.runtime.atomic import PathLike, atomic_path
+from dynamics.spectral.transforms import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

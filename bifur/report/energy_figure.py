@@ -31,7 +31,7 @@ from bifur.report.style import (
     text_width,
 )
 from bifur.report.summary import model_title
-from dynamics.fftw import fftw
+from dynamics.spectral.fftw import fftw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

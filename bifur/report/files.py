@@ -15,9 +15,9 @@ from bifur.report.diagram import plot
 from bifur.report.energy_figure import pictured_points, save_energy_figure, warm_up
 from bifur.report.saving import figure_files, paper_figure
 from dynamics import Model, write_vtk
-from dynamics.lattices import extruded
-from dynamics.processes import prepared, side_by_side
-from dynamics.resolution import needed_wavenumber
+from dynamics.models.resolution import needed_wavenumber
+from dynamics.naming.lattices import extruded
+from dynamics.runtime.processes import prepared, side_by_side
 
 __all__ = ["STORE_FILE", "VIEW_FILES", "views_prepared", "write_views"]
 

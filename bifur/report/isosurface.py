@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from bifur.report.pictures import interpolate, sample_cube
 from dynamics import Field
-from dynamics.topology import minority
-from dynamics.transforms import Array
+from dynamics.naming.topology import minority
+from dynamics.spectral.transforms import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

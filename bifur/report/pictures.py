@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynamics import Field
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifur.report.style import DPI, PAGE_WIDTH, paper_style
-from dynamics.atomic import atomic_path
-from dynamics.processes import side_by_side
+from dynamics.runtime.atomic import atomic_path
+from dynamics.runtime.processes import side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -108,7 +108,7 @@ class Expressions:
             return a
         if operation == "pow" and b == zero:
             return one
-        if operation == "pow" and self.constant(b) in (2, 3, 4):
+        if operation == "pow" and self.constant(b) in (2, 3, 4, 5, 6):
             return self.apply("mul", a, self.apply("pow", a, self.number(self.entries[b].value - 1)))
         return None
 

@@ -66,9 +66,9 @@ class Program:
         except (ArithmeticError, ValueError):
             return self.many(inputs, 1)[:, 0]
 
-    def many(self, inputs: Sequence[Array | float], count: int) -> Array:
-        """At `count` points, with a row for each output. Each input is a number, or has an entry for each point."""
-        result = np.empty((self._size, count))
+    def many(self, inputs: Sequence[Array | float], count: int | tuple[int, ...]) -> Array:
+        """At `count` points, or a grid of that shape, with a row for each output. Each input is a number, or has an entry for each point."""
+        result = np.empty((self._size, *count) if isinstance(count, tuple) else (self._size, count))
         with np.errstate(all="ignore"):
             outputs = self._on_arrays([np.float64(x) if isinstance(x, float) else x for x in inputs])
         for row, output in enumerate(outputs):

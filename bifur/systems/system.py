@@ -1,9 +1,7 @@
 """Equations with named variables and parameters."""
 
 import inspect
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, Self, TypeVar
@@ -13,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bifur.linalg.vectors import Array
 from bifur.systems.expressions import Expressions, Node
+from bifur.systems.naming import by_name, parameter_values, within
 from bifur.systems.parsing import listed, parse
 from bifur.systems.programs import Program
 from bifur.systems.symbolic import formula, name_of
@@ -27,33 +26,6 @@ Name = TypeVar("Name")
 TIME = "t"
 MAX_VARIABLES = 20_000
 RESERVED = ("unstable", "other_parameter")  # measures with a meaning of their own
-
-
-@contextmanager
-def _within(what: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"in {what}: {error}") from None
-
-
-def _by_name(items: object, what: str) -> dict[str, Any]:
-    if not isinstance(items, Mapping):
-        raise InputError(f"{what} must be a dict by name, not {type(items).__name__}")
-    return {name_of(key): value for key, value in items.items()}
-
-
-def _values(parameters: object) -> dict[str, float]:
-    values = {}
-    for name, value in _by_name(parameters, "parameters").items():
-        try:
-            is_number = isinstance(value, Real) or getattr(value, "is_number", False) or np.ndim(value) == 0
-            values[name] = float(value) if is_number and not isinstance(value, str) else math.nan
-        except (TypeError, ValueError, OverflowError):
-            values[name] = math.nan
-        if not math.isfinite(values[name]):
-            raise InputError(f"the parameter {name} must be a finite real number, not {type(value).__name__}")
-    return values
 
 
 class System:
@@ -110,14 +82,14 @@ class System:
         definitions: Mapping[Name, object] | None = None,
         variables: Sequence[str] | None = None,
     ) -> None:
-        self._parameters = _values({} if parameters is None else parameters)
+        self._parameters = parameter_values({} if parameters is None else parameters)
         self._function = equations if callable(equations) else None
-        self._equations = {} if self._function else _by_name(equations, "equations")
-        self._definitions = _by_name(definitions or {}, "definitions")
+        self._equations = {} if self._function else by_name(equations, "equations")
+        self._definitions = by_name(definitions or {}, "definitions")
         if not self._function and (variables is not None or not 0 < len(self._equations) <= MAX_VARIABLES):
             raise InputError(f"give from 1 to {MAX_VARIABLES:,} equations, with the variables as their keys")
         self.variables = tuple(self._equations) or tuple(map(name_of, variables or ()))
-        with _within("the period"):
+        with within("the period"):
             self.period = None if period is None else formula(period)
         if self._function:
             self._match_signature(self._function)
@@ -163,12 +135,12 @@ class System:
             self._equations[name], node = self._parsed(given, f"the equation for {name}")
             self._outputs.append(node)
         if self.period:
-            with _within("the period"):
+            with within("the period"):
                 node = parse(self._graph, self.period, {name: self._names[name] for name in self._parameters})
             self._period = Program(self._graph, [node])
 
     def _parsed(self, given: object, what: str) -> tuple[str, Node]:
-        with _within(what):
+        with within(what):
             text = formula(given)
             return text, parse(self._graph, text, self._names)
 
@@ -212,7 +184,7 @@ class System:
 
     def with_parameters(self, values: Mapping[Name, float] | None = None, /, **more: float) -> Self:
         """The same equations with other values of some parameters, given as a dict or as keywords."""
-        changed = _values(values or {}) | _values(more)
+        changed = parameter_values(values or {}) | parameter_values(more)
         for name in changed:
             self.value_of(name)
         other = object.__new__(type(self))
@@ -222,7 +194,7 @@ class System:
     def state(self, values: ArrayLike | Mapping[Name, float]) -> ArrayLike:
         """u from a value for each variable, in their order or by name."""
         if isinstance(values, Mapping):
-            given = _by_name(values, "a state")
+            given = by_name(values, "a state")
             if wrong := set(given) ^ set(self.variables):
                 problem = "is no variable" if min(wrong) in given else "has no value"
                 raise InputError(f"{min(wrong)!r} {problem}; the variables are {listed(self.variables)}")
@@ -277,7 +249,7 @@ class System:
         """A formula in the system's names, as a function of u and of one parameter."""
         self.value_of(parameter)
         graph = self._graph.copy()
-        with _within(repr(str(expression)[:40])):
+        with within(repr(str(expression)[:40])):
             return self._scalar(Program(graph, [parse(graph, formula(expression), self._names)]), parameter)
 
     def period_at(self, parameter: str, value: float) -> float:

@@ -14,15 +14,15 @@ from dynamics.anneal.run import Run
 from dynamics.anneal.windows import critical_cell, lattice_window, patch, random_cell
 from dynamics.cells.relaxing import is_flat, relax_cell
 from dynamics.errors import ConvergenceError, InputError
-from dynamics.fields import Field
-from dynamics.lattices import Modes
+from dynamics.fields import Field, joined
+from dynamics.naming.lattices import Modes
 
-__all__ = ["RefineCell", "SearchCells"]
+__all__ = ["RefineCell", "SearchCells", "uniform_cell"]
 
 SCREENING_TOLERANCE = 1e-4
 RANKS = {1: (1,), 2: (2, 1), 3: (3, 2, 3, 1, 3)}
 SPACE_FACTOR = 3
-NEAR_ONSET = 0.2  # in m*
+NEAR_ONSET = 0.2  # the width of the band of soft waves, which for the shipped models is m*
 SCREENING_TAIL = 4e-3
 HOPELESS = 0.5  # a guess is dropped if its first pass gains less than this share of the best gain so far
 SAME_EXCESS, SAME_VOLUME = 2e-5, 1e-2
@@ -30,6 +30,12 @@ FINAL_TOLERANCE = 1e-9
 POLISH = 200
 OVERSAMPLING = 1.4
 FINAL_TAIL = 3e-6
+
+
+def uniform_cell(run: Run) -> Field:
+    """The uniform state of a run, which any pattern has to beat."""
+    values = [np.full((8,) * run.box.dim, mean) for mean in np.ravel(run.model.background_of(run.box))]
+    return joined(run.box.names, values, np.diag(run.box.lengths))
 
 
 def _is_known(notes: dict[str, float], trial: int, excess: float, volume: float) -> bool:
@@ -95,7 +101,7 @@ class SearchCells:
 
     def __call__(self, run: Run) -> Iterator[Field]:
         model = run.model
-        run.cell = run.cell or Field(np.full((8,) * run.box.dim, run.box.mean), run.box.lengths)
+        run.cell = run.cell or uniform_cell(run)
         makers = self._makers(run)
         while (trial := int(run.notes.get("trial", 0))) < len(makers):
             best = model.excess_energy(run.cell)
@@ -123,10 +129,10 @@ class SearchCells:
             elif trial < self.windows:
                 makers.append(partial(lattice_window, box, rank, rng))
             else:
-                makers.append(partial(patch, box, rng))
+                makers.append(partial(patch, model, box, rng))
         if in_space:
             makers += [partial(random_cell, model, box.mean, 3, rng, large=True)] * self.large_cells
-        if 0 < model.critical_mean < NEAR_ONSET:
+        if model.scales.band < NEAR_ONSET:
             makers += [partial(critical_cell, model, box.mean, next(ranks), rng) for _ in range(self.critical_cells)]
         return makers
 

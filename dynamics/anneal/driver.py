@@ -12,15 +12,15 @@ from dynamics.anneal.run import Record, Run, Stage
 from dynamics.anneal.schedules import default_length, fast_schedule
 from dynamics.anneal.starts import BandNoise, WhiteNoise
 from dynamics.cells.relaxing import is_flat
-from dynamics.classifying import classify
 from dynamics.errors import InputError
-from dynamics.fields import Field
-from dynamics.lattices import extruded
-from dynamics.models import Model
-from dynamics.phases import Phase
-from dynamics.resolution import box_shape, check_grid, tail
+from dynamics.fields import Field, joined
+from dynamics.models import Energy
+from dynamics.models.resolution import box_shape, check_grid, tail
+from dynamics.naming.classifying import classify
+from dynamics.naming.lattices import extruded
+from dynamics.naming.phases import Phase
+from dynamics.runtime.threads import one_blas_thread
 from dynamics.steppers.driver import check_tail, residual
-from dynamics.threads import one_blas_thread
 
 __all__ = ["AnnealResult", "Observer", "anneal", "empty_box", "finish", "without_random_start"]
 
@@ -72,21 +72,25 @@ class AnnealResult:
 
 
 def empty_box(
-    model: Model, m: float, dim: int = 2, lengths: ArrayLike | None = None, points: ArrayLike | None = None
+    model: Energy,
+    m: ArrayLike | None = None,
+    dim: int = 2,
+    lengths: ArrayLike | None = None,
+    points: ArrayLike | None = None,
 ) -> Field:
     """Make the uniform state in a box, as a start for `anneal`.
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The energy, which sets the default box and grid.
-    m : float
-        The mean, with |m| < 1.
+    m : float or sequence of float, optional
+        The mean of each field. The shipped models need |m| < 1. A `bifur.FreeEnergy` has means of its own.
     dim : {1, 2, 3}, optional
         The dimension of space.
     lengths : float or sequence of float, optional
         The sides: one for all axes, or one for each. By default they are 12π (2/k_c²)^(1/3), with k_c the model's
-        critical wavenumber, and half that in 3D.
+        critical wavenumber, or seven wavelengths for a `bifur.FreeEnergy`, and half that in 3D.
     points : int or sequence of int, optional
         The grid points: one number for all axes, or one for each. By default they resolve the model's interfaces.
 
@@ -107,8 +111,7 @@ def empty_box(
     >>> empty_box(OhtaKawasaki(3), 0.25, lengths=12, points=32)
     <Field of shape (32, 32), lengths (12, 12), mean 0.25>
     """
-    if not abs(m) < 1:
-        raise InputError(f"the mean must have |m| < 1, not m = {m}")
+    model.check_mean(means := model.uniform_state if m is None else np.asarray(m, dtype=float)[()])
     if dim not in (1, 2, 3):
         raise InputError(f"the dimension must be 1, 2 or 3, not {dim}")
     sides = Field(np.zeros((2,) * dim), default_length(model, dim) if lengths is None else lengths).lengths
@@ -117,7 +120,7 @@ def empty_box(
         raise InputError(f"a {dim}D grid needs one whole number of points, or one for each axis, not {points!r}")
     shape = tuple(np.broadcast_to(counts, dim).tolist())
     check_grid(model, shape, sides)
-    return Field(np.full(shape, float(m)), sides)
+    return joined(model.fields, [np.full(shape, mean) for mean in np.ravel(means)], np.diag(sides))
 
 
 def without_random_start(schedule: Sequence[Stage]) -> list[Stage]:
@@ -126,8 +129,8 @@ def without_random_start(schedule: Sequence[Stage]) -> list[Stage]:
 
 
 def anneal(
-    model: Model,
-    start: float | Field,
+    model: Energy,
+    start: float | Field | None = None,
     schedule: Sequence[Stage] | None = None,
     *,
     seed: int = 0,
@@ -139,10 +142,11 @@ def anneal(
 
     Parameters
     ----------
-    model : Model
+    model : Energy
         The energy.
-    start : float or Field
-        The mean m, for the default 2D box, or a field. A uniform field, as from `empty_box`, only sets the box.
+    start : float or Field, optional
+        The mean m, for the default 2D box, or a field. A `bifur.FreeEnergy` needs neither.
+        A uniform field, as from `empty_box`, only sets the box.
         Any other is used in place of the schedule's random data.
     schedule : sequence of Stage, optional
         By default `fast_schedule()`.
@@ -163,7 +167,7 @@ def anneal(
     Raises
     ------
     InputError
-        If |m| ≥ 1, if the grid is too coarse for the model, or if `resume` is a run of another model or start, or
+        If the model refuses the mean, if the grid is too coarse for the model, or if `resume` is a run of another model or start, or
         is at a stage that the schedule does not have there.
     ResolutionError
         If too much of the box's field ends at the highest frequencies of its grid.
@@ -189,7 +193,7 @@ def anneal(
 
 def _stages_for(box: Field, schedule: Sequence[Stage] | None) -> Sequence[Stage]:
     stages = fast_schedule() if schedule is None else schedule
-    is_uniform = np.ptp(box.values) == 0
+    is_uniform = not any(np.ptp(part.values) for part in box.parts)
     return stages if is_uniform else without_random_start(stages)
 
 
@@ -202,8 +206,8 @@ def finish(
 ) -> AnnealResult:
     """Take a run from wherever it is in its schedule to the end."""
     model = run.model
-    if not abs(run.box.mean) < 1:
-        raise InputError(f"the mean must have |m| < 1, not m = {run.box.mean:.6g}")
+    model.check_fields(run.box)
+    model.check_mean(run.box.mean)
     if not run.history:
         check_grid(model, run.box.shape, run.box.lengths)
     while run.stage < len(schedule):
@@ -217,7 +221,8 @@ def finish(
     if not is_flat(model, box):  # what is left of a decaying field is noise, at every frequency
         check_tail(model, box)
     # Collocation can put the box too low, by about the energy in its tail.
-    doubt = 30 * tail(box) ** 2 * box.values.var() + 1e-12
+    stiffness = model.scales.curvature / model.scales.amplitude**2  # which is 1 in the shipped models
+    doubt = 30 * tail(box) ** 2 * box.guide.values.var() * stiffness + 1e-12 * min(stiffness, 1.0)
     final = box
     if run.cell is not None and model.excess_energy(run.cell) <= model.excess_energy(box) + doubt:
         final = extruded(run.cell, box.dim)

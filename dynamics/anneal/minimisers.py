@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dynamics.anneal.run import Run
-from dynamics.cells.box import box_cell
+from dynamics.cells.box import box_cell, box_state
 from dynamics.cells.descent import descent_steps
 from dynamics.cells.relaxing import is_flat
+from dynamics.cells.stacked import times
 from dynamics.errors import InputError
 from dynamics.fields import Field
-from dynamics.models import Model
+from dynamics.models import Energy
 
 __all__ = ["STEADY", "Descend", "ResizeBox", "descend_in_box", "steady_level"]
 
@@ -21,13 +22,13 @@ STEADY = 1e-8
 MAX_RESIZE = 0.7  # in log L
 
 
-def steady_level(model: Model, field: Field) -> float:
+def steady_level(model: Energy, field: Field) -> float:
     """The residual below which a field is steady: `STEADY`, or rounding's own on a grid so fine that it is more."""
-    rates = field.grid.wavenumbers**2 * model.symbol_on(field.grid)
+    rates = (field.grid.wavenumbers.T**2 * model.symbol_on(field.grid).T).T
     return max(STEADY, 2 * np.finfo(float).eps * float(np.sqrt((rates**2).mean())))
 
 
-def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, bool]:
+def descend_in_box(model: Energy, field: Field, iterations: int) -> tuple[Field, bool]:
     """The field after some iterations of descent on its own grid, and whether it is steady."""
     return _BoxDescent(model, field)(field, iterations)
 
@@ -35,17 +36,18 @@ def descend_in_box(model: Model, field: Field, iterations: int) -> tuple[Field, 
 class _BoxDescent:
     """Holds what descents on one grid share."""
 
-    def __init__(self, model: Model, field: Field) -> None:
+    def __init__(self, model: Energy, field: Field) -> None:
         self._cell, self._level = box_cell(model, field)[0], steady_level(model, field)
 
     def __call__(self, field: Field, iterations: int) -> tuple[Field, bool]:
-        m, basis = field.mean, self._cell.space.quickest_basis(0, 0)
-        mobility = basis.radii**2
-        for _, energy in itertools.islice(descent_steps(self._cell, basis.analyze(field.values), m), iterations + 1):
+        cell, state = self._cell, box_state(self._cell, field)
+        m, squares = cell.model.background_of(field), cell.basis(state).radii ** 2
+        mobility = np.append(np.ones(cell.head), np.where(np.resize(cell.model.conserved, len(squares)), squares, 1.0))
+        for _, energy in itertools.islice(descent_steps(cell, state, m), iterations + 1):
             rate = mobility * energy.gradient
             if steady := bool(np.sqrt(rate.dot(rate)) < self._level / 4):
                 break
-        return Field(m + energy.deviation, cell=field.cell), steady
+        return field.with_values((energy.deviation.T + m).T), steady
 
 
 @dataclass(frozen=True)
@@ -127,13 +129,13 @@ class ResizeBox:
 
         if is_flat(run.model, run.box) or run.notes:
             return
-        grid = run.box.grid
-        k, power = grid.wavenumbers.ravel()[1:], grid.power(run.box.spectrum).ravel()[1:]
+        cell, state = box_cell(run.model, run.box)
+        k, c = cell.basis(state).radii[:: cell.count], state[cell.head :]
         best = minimize_scalar(
-            lambda growth: run.model.symbol(k * np.exp(-growth)) @ power,
+            lambda growth: c.dot(times(run.model.symbol(k * np.exp(-growth)), c)),
             bounds=(-MAX_RESIZE, MAX_RESIZE),
             options={"xatol": 1e-9},
         )
-        run.box = Field(run.box.values, cell=run.box.cell * np.exp(best.x))
+        run.box = run.box.with_values(run.box.values, run.box.cell * np.exp(best.x))
         run.notes["done"] = 1
         yield run.box

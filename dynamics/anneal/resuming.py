@@ -7,17 +7,18 @@ import numpy as np
 from dynamics.anneal.run import Run, Stage
 from dynamics.errors import InputError
 from dynamics.fields import Field
-from dynamics.models import Model
-from dynamics.transforms import Array
+from dynamics.models import Energy
+from dynamics.spectral.transforms import Array
 
 __all__ = ["check_same_run"]
 
 SAME = 1e-12
 SAME_MEAN = 1e-9  # the mean of a box drifts by rounding during a run
 PROBED_WAVENUMBERS = np.logspace(-4, 4, 81)
+PROBED_VALUES = 200  # points at which two potentials are compared, enough for some to lie inside a small domain
 
 
-def check_same_run(run: Run, model: Model, start: Field, stages: Sequence[Stage]) -> None:
+def check_same_run(run: Run, model: Energy, start: Field, stages: Sequence[Stage]) -> None:
     """Raise `InputError` if a run is of another model, start or schedule."""
     difference = (
         _model_difference(run.model, model) or _start_difference(run, start) or _schedule_difference(run, stages)
@@ -30,11 +31,12 @@ def _close(a: Array, b: Array) -> bool:
     return np.allclose(a, b, rtol=SAME, atol=SAME, equal_nan=True)
 
 
-def _model_difference(before: Model, now: Model) -> str | None:
+def _model_difference(before: Energy, now: Energy) -> str | None:
     """A model need not have `__eq__`, so what defines it is compared: its potential and its symbol."""
-    # Two polynomials that agree at more points than their degree are the same.
-    u = np.linspace(-1, 1, max(before.potential.degree(), now.potential.degree()) + 1)
-    if not _close(before.potential(u), now.potential(u)):
+    if before.fields != now.fields or before.conserved != now.conserved:
+        return f"another model: the fields of its {before} are not those of this {now}"
+    u = np.squeeze(np.random.default_rng(0).uniform(-1, 1, (len(now.fields), PROBED_VALUES)))
+    if not _close(before.potential_at(u), now.potential_at(u)):
         return f"another model: the potential of its {before} is not that of this {now}"
     if not _close(before.symbol(PROBED_WAVENUMBERS), now.symbol(PROBED_WAVENUMBERS)):
         return f"another model: the symbol of its {before} is not that of this {now}"
@@ -44,8 +46,9 @@ def _model_difference(before: Model, now: Model) -> str | None:
 def _start_difference(run: Run, now: Field) -> str | None:
     """Stages may resize the box, so a run that does not know its start is held to its mean and grid alone."""
     before = run.start or run.box
-    if abs(before.mean - now.mean) > SAME_MEAN:
-        return f"the mean m = {before.mean:.10g}, not {now.mean:.10g}"
+    for old, new, is_held in zip(before.parts, now.parts, run.model.conserved, strict=False):
+        if is_held and abs(old.mean - new.mean) > SAME_MEAN:
+            return f"the mean m = {old.mean:.10g}, not {new.mean:.10g}"
     if before.shape != now.shape:
         return f"a box with a grid of shape {before.shape}, not {now.shape}"
     if run.start is None:

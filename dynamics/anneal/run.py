@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from dynamics.fields import Field
-from dynamics.models import Model
-from dynamics.peaks import dominant_wavenumber
+from dynamics.models import Energy
+from dynamics.naming.peaks import dominant_wavenumber
 
 __all__ = ["Record", "Run", "Stage"]
 
@@ -48,7 +48,7 @@ class Run:
 
     Attributes
     ----------
-    model : Model
+    model : Energy
         The energy.
     box : Field
         The field in the box.
@@ -83,7 +83,7 @@ class Run:
     True
     """
 
-    model: Model
+    model: Energy
     box: Field
     rng: np.random.Generator
     time: float = 0.0
@@ -107,7 +107,7 @@ class Run:
         energy = self.model.excess_energy(shown)
         if shown is self.box and (self.lowest is None or energy <= self.model.excess_energy(self.lowest)):
             self.lowest = shown
-        total = energy + self.model.uniform_energy(shown.mean)
+        total = energy + self.model.uniform_energy(self.model.background_of(shown))
         self.history.append(Record(stage, self.time, total, dominant_wavenumber(shown)))
 
 

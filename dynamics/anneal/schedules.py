@@ -10,7 +10,7 @@ from dynamics.anneal.minimisers import Descend, ResizeBox
 from dynamics.anneal.run import Stage
 from dynamics.anneal.starts import BandNoise, WhiteNoise
 from dynamics.errors import InputError
-from dynamics.models import Model
+from dynamics.models import Energy
 
 __all__ = ["PAPER_POINTS", "PAPER_TIMES", "default_length", "fast_schedule", "paper_schedule"]
 
@@ -19,9 +19,9 @@ PAPER_POINTS = 256
 PAPER_TIMES = (40.0, 80.0, 85.0, 95.0, 100.0)
 
 
-def default_length(model: Model, dim: int = 2) -> float:
-    """The paper's box, 12π (2/γ)^(1/3), with k_c² for γ in other models. In 3D it is half as long."""
-    return (6 if dim == 3 else 12) * math.pi * (2 / model.critical_wavenumber**2) ** (1 / 3)
+def default_length(model: Energy, dim: int = 2) -> float:
+    """The side of the model's default box. In 3D it is half as long."""
+    return model.default_box_length / (2 if dim == 3 else 1)
 
 
 def fast_schedule(amplitude: float = 1.5, descent: int = 300) -> list[Stage]:

@@ -1,17 +1,22 @@
 """Stages that fill the box with random data."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dynamics.anneal.run import Run
 from dynamics.fields import Field
-from dynamics.transforms import transform_for
+from dynamics.models import Energy
+from dynamics.models.dispersion import wave_at
+from dynamics.spectral.transforms import Array, transform_for
 
-__all__ = ["BandNoise", "WhiteNoise", "band_noise"]
+__all__ = ["BandNoise", "WhiteNoise", "added", "band_noise"]
 
 BAND_WIDTH = 0.3  # in log k
+SIDE_NOISE = 0.3  # each of several fields has this much noise of its own, beside its part in the softest wave
+ROOM = 1.1  # random data leave this factor to the edge of the domain of the potential, where a descent would stick
 
 
 @dataclass(frozen=True)
@@ -42,20 +47,20 @@ class WhiteNoise:
 
     def __call__(self, run: Run) -> Iterator[Field]:
         if not run.notes:
-            noise = run.rng.uniform(-self.amplitude, self.amplitude, run.box.shape)
-            yield _start(run, Field(run.box.mean + noise - noise.mean(), cell=run.box.cell))
+            noise = run.rng.uniform(-self.amplitude, self.amplitude, run.box.values.shape)
+            yield _start(run, added(run.model, run.box, noise))
 
 
 @dataclass(frozen=True)
 class BandNoise:
-    """A stage that fills the box with random waves near the critical wavenumber, and keeps its mean.
+    """A stage that fills the box with random waves near the preferred wavenumbers, and keeps its mean.
 
     White noise has too little power at that scale to start a pattern where the uniform state is stable.
 
     Parameters
     ----------
     amplitude : float, optional
-        The root mean square of u − m, in units of m*, or of 1 if m* is 0.
+        The root mean square of u − m, in the model's `amplitude_unit`, which for Ohta-Kawasaki is m*.
     name : str, optional
         What the history calls the stage.
 
@@ -75,7 +80,7 @@ class BandNoise:
     def __call__(self, run: Run) -> Iterator[Field]:
         if not run.notes:
             size = self.amplitude * run.model.amplitude_unit
-            yield _start(run, band_noise(run.box, run.model.critical_wavenumber, size, run.rng))
+            yield _start(run, band_noise(run.model, run.box, size, run.rng))
 
 
 def _start(run: Run, box: Field) -> Field:
@@ -84,11 +89,38 @@ def _start(run: Run, box: Field) -> Field:
     return box
 
 
-def band_noise(like: Field, wavenumber: float, size: float, rng: np.random.Generator) -> Field:
-    """A random field with the grid and mean of `like`, power near `wavenumber`, and the deviation `size`."""
-    transform = transform_for(like.shape)
-    distance = np.log(like.grid.wavenumbers.ravel()[1:] / wavenumber) ** 2
-    weights = np.append(0.0, np.exp((distance.min() - distance) / (2 * BAND_WIDTH**2)))
-    white = transform.forward(rng.normal(size=like.shape))
-    noise = transform.backward(white * weights.reshape(white.shape))
-    return Field(like.mean + size / noise.std() * noise, cell=like.cell)
+def added(model: Energy, like: Field, change: Array) -> Field:
+    """The mean of `like` plus a change, less its own mean, and weakened until the potential is defined."""
+    change = (changed := like.with_values(change)).less(changed.mean)
+    while model.polynomial_degree is None and not np.isfinite(
+        model.expansion_at(like.mean).excess(ROOM * change).sum()
+    ):
+        model.check_mean(like.mean)
+        change = change / ROOM**2
+    return like.with_values((change.T + like.mean).T)
+
+
+def band_noise(
+    model: Energy, like: Field, size: float, rng: np.random.Generator, wavenumbers: Sequence[float] = ()
+) -> Field:
+    """A random field with the grid and mean of `like`, and the deviation `size`.
+
+    Its power is near the `wavenumbers`, which by default are all that the model prefers.
+    """
+    transform, k = transform_for(like.shape), like.grid.wavenumbers.ravel()[1:]
+
+    def noise_near(wavenumber: float) -> Array:
+        distance = np.log(k / wavenumber) ** 2
+        weights = np.append(0.0, np.exp((distance.min() - distance) / (2 * BAND_WIDTH**2)))
+        white = transform.forward(rng.normal(size=like.shape))
+        noise = transform.backward(white * weights.reshape(white.shape))
+        return noise / noise.std()
+
+    def waves_near(wavenumber: float) -> Array:
+        if len(model.fields) == 1:
+            return noise_near(wavenumber)
+        own = np.array([SIDE_NOISE * share * noise_near(wavenumber) for share in model.scales.shares])
+        return own + np.multiply.outer(wave_at(model, like.mean, wavenumber).direction, noise_near(wavenumber))
+
+    bands = wavenumbers or model.scales.wavenumbers or (model.critical_wavenumber,)
+    return added(model, like, size / math.sqrt(len(bands)) * np.sum([waves_near(k) for k in bands], axis=0))

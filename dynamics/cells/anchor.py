@@ -1,12 +1,13 @@
 """The phase condition of a cell without symmetry, in which every shift of a steady state is one too."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from dynamics.cells.energy import Cell
+from dynamics.cells.cell import Cell
 from dynamics.cells.fourier import FourierSpace
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Anchor"]
 
@@ -27,7 +28,9 @@ class Anchor:
         self._shifts = self._shifts_of(state)
 
     def _shifts_of(self, state: Array) -> Array:
-        return np.pad(self._space.shifts(state[self._cell.free :]), ((0, 0), (self._cell.free, 0)))
+        head, scales = self._cell.head, self._cell.model.scales
+        shifts = self._space.shifts(state[head:], self._cell.count)
+        return np.pad(shifts * (math.sqrt(scales.curvature) / scales.amplitude), ((0, 0), (head, 0)))
 
     def _at(self, state: Array) -> Array:
         if self._shifts is None:

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Basis", "Space", "TableBasis"]
 

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from dynamics.cells.energy import Cell
+from dynamics.cells.cell import Cell
+from dynamics.cells.stacked import stacked
 from dynamics.fields import Field
-from dynamics.grids import Grid
-from dynamics.models import Model
-from dynamics.transforms import Array, transform_for
+from dynamics.models import Energy
+from dynamics.spectral.grids import Grid
+from dynamics.spectral.transforms import Array, transform_for
 
-__all__ = ["BoxBasis", "box_cell"]
+__all__ = ["BoxBasis", "box_cell", "box_state"]
 
 
 class BoxBasis:
@@ -67,7 +68,13 @@ class BoxBasis:
         return float(values.sum()) / values.size
 
 
-def box_cell(model: Model, field: Field) -> tuple[Cell, Array]:
+def box_cell(model: Energy, field: Field) -> tuple[Cell, Array]:
     """The rigid cell of a field's own grid, and the field as a state of it."""
     basis = BoxBasis(field.grid)
-    return Cell(model, basis, wavenumber=1.0), basis.analyze(field.values)
+    cell = Cell(model, basis, wavenumber=1.0)
+    return cell, box_state(cell, field)
+
+
+def box_state(cell: Cell, field: Field) -> Array:
+    """A field on the grid of such a cell, as a state of it."""
+    return cell.state(stacked(cell.space.quickest_basis(0, 0), cell.count).analyze(field.values), 1.0, field.mean)

@@ -11,8 +11,7 @@ import numpy as np
 
 from dynamics.cells.energy import CellEnergy
 from dynamics.cells.fourier import FourierSpace
-from dynamics.resolution import needed_wavenumber
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["CoarseInverse"]
 
@@ -52,16 +51,20 @@ class CoarseInverse:
     def _factorise(self, energy: CellEnergy, diagonal: Array) -> None:
         from scipy.linalg.lapack import spotrf
 
-        hessian, free = energy.rough, energy.free
-        count = min(int(np.count_nonzero(energy.wavenumbers < REACH * needed_wavenumber(energy.model))), LARGEST)
-        size = free + count
+        hessian, head, fields = energy.rough, energy.layout.head, energy.layout.count
+        scales = energy.layout.model.scales
+        functions = min(int(np.count_nonzero(energy.wavenumbers < REACH * scales.reach)), LARGEST) // fields
+        count = functions * fields
+        size, own = head + count, fields * np.arange(functions)
         block = np.empty((size, size), np.float32, order="F")
-        block[free:, free:] = self._products(hessian.stiffness, count).T
+        for i, j, linear, stiffness in hessian.blocks():
+            block[head + i :: fields, head + j :: fields] = self._products(stiffness, functions).T
+            block[head + i + own, head + j + own] += linear[:functions]
         if self._space.slides:  # as an `Anchor` adds it
-            shifts = self._space.shifts(energy.coefficients)[:, :count].astype(np.float32)
-            block[free:, free:] += (shifts.T @ shifts).T
-        block[:free], block[:, :free] = hessian.shape_rows[:, :size], hessian.shape_rows[:, :size].T
-        unshifted = block.diagonal() + np.append(np.zeros(free), hessian.linear[:count])
+            shifts = self._space.shifts(energy.coefficients, fields)[:, :count].astype(np.float32)
+            block[head:, head:] += (shifts.T @ (shifts * (scales.curvature / scales.amplitude**2))).T
+        block[:head], block[:, :head] = hessian.head_rows[:, :size], hessian.head_rows[:, :size].T
+        unshifted = block.diagonal().copy()
         self._coefficients, self._factor = energy.coefficients[:count].copy(), np.empty((0, 0), np.float32)
         for shift in SHIFTS:
             np.fill_diagonal(block, unshifted + shift * diagonal[:size])

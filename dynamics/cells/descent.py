@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dynamics.cells.energy import Cell, CellEnergy
+from dynamics.cells.cell import Cell
+from dynamics.cells.energy import CellEnergy
 from dynamics.cells.lbfgs import lbfgs
-from dynamics.transforms import Array
+from dynamics.models import Energy, Means
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Report", "descend", "descend_once", "descent_steps", "distance_to_steady"]
 
 MAX_ITERATIONS = 400
-REACH = 0.25  # of one step, in log k and strain, and in u over m*; a longer one can leap out of a basin
+REACH = 0.25  # of one step, in log k and strain, and in u over its unit; a longer one can leap out of a basin
 MAX_STRAIN = 0.9
 MAX_DILATION = 1.0  # in log k, within one pass: a pattern that costs energy would thin out for ever
 
@@ -22,13 +24,16 @@ Report = Callable[[CellEnergy], None]
 
 
 def distance_to_steady(cell: Cell, energy: CellEnergy) -> float:
-    """The length of the preconditioned gradient, with u in units of m*."""
+    """The length of the preconditioned gradient, with u in its natural units."""
     return float(np.linalg.norm(energy.gradient / energy.diagonal / cell.units(len(energy.gradient))))
 
 
-def descent_steps(cell: Cell, state: Array, m: float) -> Iterator[tuple[Array, CellEnergy]]:
+def descent_steps(
+    cell: Cell, state: Array, m: Means, model: Energy | None = None
+) -> Iterator[tuple[Array, CellEnergy]]:
     """The states on the way down at a fixed resolution, each with its energy, for as long as a step helps."""
-    latest, free, start = cell.at(state, m), cell.free, float(state[0])
+    state = cell.inside(state, m, model)
+    latest, free, start = cell.at(state, m, model), cell.free, float(state[0])
 
     def objective(x: Array) -> tuple[float, Array]:
         nonlocal latest
@@ -37,17 +42,19 @@ def descent_steps(cell: Cell, state: Array, m: float) -> Iterator[tuple[Array, C
             if abs(size - start) > MAX_DILATION or math.hypot(*strains) > MAX_STRAIN:
                 return np.inf, x
         if x is not state:
-            latest = cell.at(x, m)
-        return latest.excess, latest.gradient
+            latest = cell.at(x, m, model)
+        return (latest.excess, latest.gradient) if math.isfinite(latest.excess) else (np.inf, x)
 
-    for x, _ in lbfgs(objective, state, latest.diagonal, REACH * cell.units(len(state))):
+    for x, _ in lbfgs(objective, state, latest.diagonal, REACH * cell.units(len(state)), latest.rounding):
         yield x, latest
 
 
-def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iterations: int = MAX_ITERATIONS) -> Array:
+def descend_once(
+    cell: Cell, state: Array, m: Means, tolerance: float, iterations: int = MAX_ITERATIONS, model: Energy | None = None
+) -> Array:
     """Go down at a fixed resolution, until `distance_to_steady` is below the tolerance or time is up."""
     weights = None
-    for x, energy in itertools.islice(descent_steps(cell, state, m), iterations + 1):
+    for x, energy in itertools.islice(descent_steps(cell, state, m, model), iterations + 1):
         state = x
         weights = 1 / (energy.diagonal * cell.units(len(state))) if weights is None else weights
         distance = weights * energy.gradient
@@ -56,13 +63,20 @@ def descend_once(cell: Cell, state: Array, m: float, tolerance: float, iteration
     return state
 
 
-def descend(cell: Cell, state: Array, m: float, tolerance: float = 1e-6, report: Report | None = None) -> Array:
+def descend(
+    cell: Cell,
+    state: Array,
+    m: Means,
+    tolerance: float = 1e-6,
+    report: Report | None = None,
+    model: Energy | None = None,
+) -> Array:
     """Go down to a minimum near `state`, adding modes until it is resolved. It is a guess for Newton's method."""
     while True:
-        state = descend_once(cell, state, m, tolerance)
+        state = descend_once(cell, state, m, tolerance, model=model)
         if report:
-            report(cell.at(state, m))
-        size = cell.wanted_size(state)
+            report(cell.at(state, m, model))
+        size = cell.wanted_size(state, m, model)
         if size <= len(state):
             return state
         state = cell.resize(state, size)

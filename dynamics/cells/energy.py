@@ -1,191 +1,200 @@
 """The energy of one cell as a function of its field and its shape, with exact derivatives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dynamics.cells.basis import Basis, Space
 from dynamics.cells.hessian import Hessian
-from dynamics.errors import ResolutionError
-from dynamics.models import Model, horner
-from dynamics.transforms import Array
+from dynamics.cells.stacked import averages, diagonal_entries, stacked, times
+from dynamics.models import Energy, Means
+from dynamics.models.form import Form
+from dynamics.spectral.transforms import Array
 
-__all__ = ["MIN_CUTOFF", "TAIL_TOLERANCE", "Cell", "CellEnergy"]
+__all__ = ["CellEnergy", "Layout"]
 
-#: The outer band of the spectrum may hold this share of the amplitude. The energy errs by its square.
-TAIL_TOLERANCE = 1e-5
-OUTER_BAND = 0.15
-MIN_BAND_WIDTH = 2.0  # a symmetry can empty every other shell
-MIN_CUTOFF = 6.0
 #: Newton's method needs no exact Hessian. On a grid for this degree, only the last few modes alias into each other.
 HESSIAN_DEGREE = 2.25
-CUTOFF_RATIO = 2**0.25  # cutoffs climb a fixed ladder, so that bases and plans are reused
+#: The energy on the grid for this degree differs from that on the cell's own by far more than that errs.
+CHECKING_DEGREE = 3
+ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
 
 
-@dataclass(frozen=True)
-class Cell:
-    """A model in one cell of a space of functions.
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """How a `Cell` lays out a state. The scales are those of its `model`, at whatever parameters a state is taken."""
 
-    A state is the vector (log k, strains, coefficients of u − m), and its length sets the resolution.
-    With a fixed `wavenumber` the cell is rigid, and a state is the coefficients alone.
-    """
-
-    model: Model
     space: Space
-    wavenumber: float | None = None
-    tail_tolerance: float = TAIL_TOLERANCE
-    min_cutoff: float = 0.0
+    wavenumber: float | None
+    #: The number of fields, and that of the unknowns for the size and the shape of the cell.
+    count: int
+    geometry: int
+    #: The fields whose means are unknowns.
+    open: NDArray[np.intp]
+    #: The grid averages polynomials of this degree exactly.
+    degree: int
+    model: Energy
+    reservoir: Array | None
+    _rigid_symbols: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False)
 
     @cached_property
-    def free(self) -> int:
-        """The number of unknowns that describe the cell."""
-        return 1 + self.space.strains if self.wavenumber is None else 0
-
-    def state(self, coefficients: Array, wavenumber: float) -> Array:
-        """The state with these coefficients, in an unstrained cell."""
-        shape = np.zeros(self.free)
-        shape[:1] = np.log(wavenumber)
-        return np.concatenate([shape, coefficients])
+    def head(self) -> int:
+        """The number of unknowns before the coefficients."""
+        return self.geometry + len(self.open)
 
     def split(self, state: Array) -> tuple[float, Array, Array]:
         """The wavenumber, the strains and the coefficients of a state."""
         if self.wavenumber is not None:
-            return self.wavenumber, np.zeros(self.space.strains), state
-        return math.exp(state[0]), state[1 : self.free], state[self.free :]
+            return self.wavenumber, np.zeros(self.space.strains), state[self.head :]
+        return math.exp(state[0]), state[1 : self.geometry], state[self.head :]
 
-    def units(self, size: int) -> Array:
-        """The natural size of each entry of a state. The basis is orthonormal, so this suits every resolution."""
-        units = np.full(size, self.model.amplitude_unit)
-        units[: self.free] = 1.0
-        return units
+    def basis(self, size: int, degree: float) -> Basis:
+        """That of so many coefficients."""
+        return stacked(self.space.quickest_basis(size // self.count, degree), self.count)
 
-    def basis(self, state: Array) -> Basis:
-        """The basis that the coefficients of a state refer to."""
-        return self.space.quickest_basis(len(state) - self.free, self.degree)
-
-    @cached_property
-    def degree(self) -> int:
-        """That of the potential."""
-        return self.model.potential.degree()
-
-    @cached_property
-    def _rigid_symbols(self) -> dict[int, tuple[Array, Array]]:
-        return {}
-
-    def rigid_symbol(self, basis: Basis) -> tuple[Array, Array]:
-        """|k| and S(k) of each function in a rigid cell, where they never change."""
-        if (count := len(basis.radii)) not in self._rigid_symbols:
+    def rigid_symbol(self, basis: Basis, model: Form) -> tuple[Array, Array]:
+        """|k| of each coefficient and S(k) of each function in a rigid cell, where they change only with the model."""
+        known = self._rigid_symbols if model is self.model else {}
+        if (size := len(basis.radii)) not in known:
             wavenumbers = basis.radii * (self.wavenumber or 1.0)
-            self._rigid_symbols[count] = wavenumbers, self.model.symbol(wavenumbers)
-        return self._rigid_symbols[count]
-
-    def at(self, state: Array, m: float) -> "CellEnergy":
-        """The energy and its derivatives at a state."""
-        return CellEnergy(self, state, m)
-
-    def resize(self, state: Array, size: int) -> Array:
-        """A state, or a change of one, at another resolution."""
-        return np.concatenate([state[:size], np.zeros(max(size - len(state), 0))])
-
-    def size(self, cutoff: float) -> int:
-        """The length of a state on the first rung of the ladder that reaches `cutoff`."""
-        rung = math.ceil(
-            math.log(max(cutoff, self.min_cutoff, MIN_CUTOFF) / MIN_CUTOFF) / math.log(CUTOFF_RATIO) - 1e-9
-        )
-        cutoff = MIN_CUTOFF * CUTOFF_RATIO**rung
-        if cutoff > self.space.max_cutoff:
-            raise ResolutionError(f"the cell needs more than {self.space.max_cutoff:.0f} harmonics, which is the limit")
-        return self.free + self.space.count(cutoff)
-
-    def finer_size(self, state: Array) -> int:
-        """The length of a state one rung up."""
-        cutoff = self.basis(state).radii[-1]
-        while (size := self.size(cutoff)) <= len(state):
-            cutoff *= CUTOFF_RATIO
-        return size
-
-    def wanted_size(self, state: Array) -> int:
-        """The length that the decay of the spectrum asks for. More than `len(state)` means under-resolved."""
-        radii, power = self.basis(state).radii, state[self.free :] ** 2
-        beyond = power[::-1].cumsum()[::-1]
-
-        def tail(cutoff: float) -> float:
-            band = max(OUTER_BAND * cutoff, MIN_BAND_WIDTH)
-            return beyond[radii.searchsorted(cutoff - band)]
-
-        allowed = self.tail_tolerance**2 * beyond[0]
-        if tail(radii[-1]) > allowed:
-            return self.finer_size(state)
-        coarser = radii[-1] / CUTOFF_RATIO
-        # The margin keeps a branch from hopping between two rungs.
-        if tail(coarser / CUTOFF_RATIO**0.5) < allowed:
-            return min(self.size(coarser), len(state))
-        return len(state)
+            known[size] = wavenumbers, model.symbol(wavenumbers[:: self.count])
+        return known[size]
 
 
 class CellEnergy:
-    """E − E_uniform at one state, with its derivatives. The costly ones wait until they are asked for."""
+    """E − E_uniform at one state, with its derivatives. The costly ones wait until they are asked for.
 
-    def __init__(self, cell: Cell, state: Array, m: float) -> None:
-        self.model, self.free, self.m, self._space = cell.model, cell.free, m, cell.space
-        self.basis = cell.basis(state)
-        self.wavenumber, strain, self.coefficients = cell.split(state)
+    With a reservoir, it is less the price of what the cell has taken from that.
+    """
+
+    def __init__(self, layout: Layout, model: Form, state: Array, m: Means) -> None:
+        self.layout, self.model, self.state, self.m = layout, model, state, m
+        self.free, self.expansion = layout.geometry, model.expansion_at(m)
+        self.wavenumber, strain, self.coefficients = layout.split(state)
+        self.basis = layout.basis(len(self.coefficients), layout.degree)
         # d log|k| of each mode by each strain
         self._rates = self.basis.stretches
         if not self.free:
-            self.wavenumbers, self.symbol = cell.rigid_symbol(self.basis)
+            self.wavenumbers, self.symbol = layout.rigid_symbol(self.basis, model)
             return
         radii = self.basis.radii
         if len(strain):
             squares = radii * radii + strain.dot(self.basis.stretches)
             radii, self._rates = np.sqrt(squares), self.basis.stretches / (2 * squares)
         self.wavenumbers = self.wavenumber * radii
-        self.symbol = self.model.symbol(self.wavenumbers)
-        self._symbol_slope = self.model.symbol_slope(self.wavenumbers)
+        self._own_wavenumbers = self.wavenumbers if layout.count == 1 else self.wavenumbers[:: layout.count]
+        self.symbol = model.symbol(self._own_wavenumbers)
+        self._forces = times(model.symbol_slope(self._own_wavenumbers), self.coefficients)
 
-    def _potential(self, derivative: int, deviation: Array) -> Array:
-        return horner(self.model.excess_potential(self.m, derivative), deviation)
+    @cached_property
+    def offset(self) -> Array:
+        """The mean of each field, less m."""
+        offset, layout = np.zeros(self.layout.count), self.layout
+        offset[layout.open] = self.state[self.free : layout.head] - np.ravel(self.m)[layout.open]
+        return offset
+
+    @cached_property
+    def _tilt(self) -> Array:
+        """The slope of the energy by each mean at the uniform state."""
+        tilt, reservoir = self.model.uniform_gradient(self.m), self.layout.reservoir
+        return tilt if reservoir is None else np.where(self.model.conserved, -reservoir, tilt)
+
+    def _deviation_on(self, basis: Basis) -> Array:
+        deviation = basis.synthesize(self.coefficients)
+        if len(self.layout.open):
+            deviation.T[...] += self.offset
+        return deviation
 
     @cached_property
     def deviation(self) -> Array:
         """u − m at the points of the basis."""
-        return self.basis.synthesize(self.coefficients)
+        return self._deviation_on(self.basis)
+
+    @cached_property
+    def _linear(self) -> Array:
+        return times(self.symbol, self.coefficients)
 
     @cached_property
     def excess(self) -> float:
-        """E − E_uniform."""
-        quadratic = float(self.coefficients.dot(self.symbol * self.coefficients)) / 2
-        return quadratic + self.basis.average(self._potential(0, self.deviation))
+        """E − E_uniform. It is NaN outside the domain of the potential."""
+        excess = float(self.coefficients.dot(self._linear)) / 2 + self.basis.average(
+            self.expansion.excess(self.deviation)
+        )
+        if len(self.layout.open):
+            excess += float(self.offset.dot(self._tilt + self.model.zero_symbol.dot(self.offset) / 2))
+        return excess
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the rounding error of `excess`."""
+        local = abs(self.expansion.hessian) + abs(self.symbol)
+        terms = abs(self.coefficients).dot(times(local, abs(self.coefficients))) + abs(self.excess)
+        return float(ROUNDING * (terms + self.expansion.cancelled))
+
+    @property
+    def aliasing(self) -> float:
+        """A bound on what the grid adds to `excess`. It is 0 if rounding hides that."""
+        coarser = self.layout.basis(len(self.coefficients), CHECKING_DEGREE)
+        own, other = (
+            basis.average(self.expansion.excess(deviation))
+            for basis, deviation in ((self.basis, self.deviation), (coarser, self._deviation_on(coarser)))
+        )
+        return max(abs(own - other) - self.rounding, 0.0) if math.isfinite(own + other) else math.inf
 
     @cached_property
-    def excess_slope(self) -> float:
-        """∂(E − E_uniform)/∂m = avg W′(u) − W′(m). Along a steady branch it is the total derivative."""
-        return self.basis.average(self._potential(1, self.deviation))
+    def _slope(self) -> Array:
+        return self.expansion.slope(self.deviation)
+
+    @cached_property
+    def potentials(self) -> Array:
+        """The chemical potential of each field, less that of the uniform state m."""
+        potentials = averages(self.basis, self._slope)
+        return potentials + self.model.zero_symbol.dot(self.offset) if len(self.layout.open) else potentials
 
     @cached_property
     def gradient(self) -> Array:
         """∂E/∂state."""
-        by_field = self.basis.analyze(self._potential(1, self.deviation))
-        by_field += self.symbol * self.coefficients
+        parts = [self.basis.analyze(self._slope)]
+        parts[0] += self._linear
+        if len(self.layout.open):
+            parts.insert(0, (self._tilt + self.potentials)[self.layout.open])
         if not self.free:
-            return by_field
-        stresses = self._symbol_slope * self.coefficients * (self.coefficients / 2)
-        return np.concatenate([[stresses.sum()], self._rates.dot(stresses), by_field])
+            return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        stresses = self._forces * self.coefficients
+        stresses *= 0.5
+        return np.concatenate([[stresses.sum()], self._rates.dot(stresses), *parts])
+
+    def of_form(self, other: Form) -> "CellEnergy":
+        """The same state in another energy. E is linear in S and W, so their derivatives by a parameter give its own."""
+        energy = CellEnergy(self.layout, other, self.state, self.m)
+        energy.deviation = self.deviation
+        return energy
+
+    def by_means(self, hessian: Hessian, rates: Array) -> Array:
+        """The change of `gradient` as the mean of each field changes at these rates."""
+        layout, basis = self.layout, hessian.basis
+        push = rates[0] * hessian.stiffness if layout.count == 1 else np.tensordot(rates, hessian.stiffness, 1)
+        parts = [np.zeros(self.free), basis.analyze(push)]
+        if len(layout.open):
+            parts.insert(1, (self.model.uniform_hessian(self.m).dot(rates) + averages(basis, push))[layout.open])
+        return np.concatenate(parts)
 
     @cached_property
-    def _shape_rows(self) -> Array:
+    def _geometry_rows(self) -> Array:
         """The rows of the Hessian that belong to log k and the strains."""
-        free, c = self.free, self.coefficients
-        rows = np.empty((free, free + len(c)))
+        free, head, c = self.free, self.layout.head, self.coefficients
+        rows = np.zeros((free, len(self.state)))
         if free:
-            rates, forces = np.ones((free, len(c))), self._symbol_slope * c
+            rates = np.ones((free, len(c)))
             rates[1:] = self._rates
-            rows[:, :free] = (rates * (self.model.symbol_curvature(self.wavenumbers) * c * c / 2)).dot(rates.T)
+            bends = times(self.model.symbol_curvature(self._own_wavenumbers), c)
+            rows[:, :free] = (rates * (bends * c / 2)).dot(rates.T)
             if free > 1:
-                rows[1:, 1:free] -= (self._rates * (forces * c)).dot(self._rates.T)
-            rows[:, free:] = rates * forces
+                rows[1:, 1:free] -= (self._rates * (self._forces * c)).dot(self._rates.T)
+            rows[:, head:] = rates * self._forces
         return rows
 
     @cached_property
@@ -196,15 +205,21 @@ class CellEnergy:
     @cached_property
     def rough(self) -> Hessian:
         """The second derivatives on a coarser grid, which has 3 times fewer points in 2D, and 5 times in 3D."""
-        if self._space.axes == 1:  # a further grid would cost more than it saves
+        if self.layout.space.axes == 1:  # a further grid would cost more than it saves
             return self.exact
-        basis = self._space.quickest_basis(len(self.coefficients), HESSIAN_DEGREE)
-        return self._hessian_on(basis, basis.synthesize(self.coefficients))
+        basis = self.layout.basis(len(self.coefficients), HESSIAN_DEGREE)
+        hessian = self._hessian_on(basis, self._deviation_on(basis))
+        # Its points are others, and one of them may lie outside the domain of the potential.
+        return hessian if math.isfinite(hessian.stiffness.sum()) else self.exact
 
     def _hessian_on(self, basis: Basis, deviation: Array) -> Hessian:
-        polynomial = self.model.excess_potential(self.m, 2)
-        uniform, polynomial[0] = float(polynomial[0]), 0.0
-        return Hessian(basis, self.symbol + uniform, horner(polynomial, deviation), self._shape_rows)
+        layout, rows = self.layout, self._geometry_rows
+        hessian = Hessian(basis, self.symbol + self.expansion.hessian, self.expansion.stiffness(deviation), rows)
+        if len(layout.open):
+            hessian.head_rows = np.vstack(
+                [rows, *(self.by_means(hessian, e) for e in np.eye(layout.count)[layout.open])]
+            )
+        return hessian
 
     @cached_property
     def diagonal(self) -> Array:
@@ -213,9 +228,23 @@ class CellEnergy:
 
     def diagonal_of(self, hessian: Hessian) -> Array:
         """`diagonal`, from a Hessian that is at hand."""
-        least = self.model.symbol(self.model.critical_wavenumber)
+        layout, scales, c = self.layout, self.layout.model.scales, self.coefficients
         # Near onset the critical mode is as soft as the pattern is weak.
-        floor = max(float(self.coefficients.dot(self.coefficients)), self.model.amplitude_unit**2)
-        mean = float(hessian.linear[0] - self.symbol[0]) + hessian.basis.average(hessian.stiffness)
-        by_shape = max(1e-30, 0.0, *map(abs, self._shape_rows.diagonal().tolist()))
-        return np.concatenate([[by_shape] * self.free, self.symbol + max(mean, floor - least)])
+        floor = scales.curvature * max(float(c.dot(c)) / scales.amplitude**2, 1.0)
+        symbol = diagonal_entries(self.symbol).reshape(-1, layout.count)
+        if layout.count == 1:
+            mean = self.expansion.hessian + hessian.basis.average(hessian.stiffness)
+        else:
+            own = np.einsum("ii...->i...", hessian.stiffness)
+            mean = self.expansion.hessian.diagonal() + averages(hessian.basis, own)
+        floors = floor / np.square(scales.shares)
+        head = abs(hessian.head_rows.diagonal()).tolist()
+        by_shape = max(1e-30 * scales.energy, 0.0, *head[: self.free])
+        by_means = np.maximum(head[self.free :], floors[layout.open])
+        return np.concatenate(
+            [
+                [by_shape] * self.free,
+                by_means,
+                (symbol + np.maximum(mean, floors - symbol.min(axis=0, initial=np.inf))).ravel(),
+            ]
+        )

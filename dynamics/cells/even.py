@@ -6,8 +6,8 @@ the last axis, so the other axes are transformed there alone. Together that is a
 
 import numpy as np
 
-from dynamics.fftw import fftw
-from dynamics.transforms import Array, Planned, cached_in_each_thread, plan
+from dynamics.spectral.fftw import fftw
+from dynamics.spectral.transforms import Array, Planned, cached_in_each_thread, plan
 
 __all__ = ["EvenTransform", "even_transform_for"]
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dynamics.transforms import Array, Spectrum
+from dynamics.spectral.transforms import Array, Spectrum
 
 __all__ = ["extremes"]
 

@@ -11,10 +11,11 @@ from dynamics.cells.basis import TableBasis
 from dynamics.cells.even import EvenTransform, even_transform_for
 from dynamics.cells.extremes import extremes
 from dynamics.cells.symmetry import Indices, Operation, Stars, find_stars, generate_group, invariant_strains
-from dynamics.fields import Field
-from dynamics.grids import dual_basis
-from dynamics.lattices import Modes
-from dynamics.transforms import Array, RealTransform, Spectrum, fast_size, transform_for
+from dynamics.fields import Field, joined
+from dynamics.models import Means
+from dynamics.naming.lattices import Modes
+from dynamics.spectral.grids import dual_basis
+from dynamics.spectral.transforms import Array, RealTransform, Spectrum, fast_size, transform_for
 
 __all__ = ["FourierBasis", "FourierSpace"]
 
@@ -92,9 +93,14 @@ class FourierSpace:
         metric = np.eye(self.dim) + np.tensordot(strain, self.strain_basis, 1)
         return dual_basis(wavenumber * self.reciprocal @ np.linalg.cholesky(metric))
 
-    def field(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Field:
-        """The field on one cell, on a grid that is alias-free for a quartic energy."""
-        return Field(m + self.basis(len(coefficients)).values(coefficients), cell=self.lattice(wavenumber, strain))
+    def field(
+        self, m: Means, wavenumber: float, strain: Array, coefficients: Array, names: tuple[str, ...] = ("u",)
+    ) -> Field:
+        """The fields of these names on one cell, on a grid that is alias-free for a quartic energy."""
+        count = len(names)
+        basis = self.basis(len(coefficients) // count)
+        values = [mean + basis.values(coefficients[number::count]) for number, mean in enumerate(np.ravel(m))]
+        return joined(names, values, self.lattice(wavenumber, strain))
 
     def modes(self, m: float, wavenumber: float, strain: Array, coefficients: Array) -> Modes:
         """The same field as its Fourier modes, in no order. One may be listed twice, in parts."""
@@ -103,17 +109,18 @@ class FourierSpace:
         amplitudes = stars.coefficient[own] * coefficients[stars.owner[own]]
         return Modes(m, dual_basis(self.lattice(wavenumber, strain)), stars.index[own], amplitudes)
 
-    def shifts(self, coefficients: Array) -> Array:
+    def shifts(self, coefficients: Array, fields: int = 1) -> Array:
         """Orthogonal rows, each of the function's own norm, that span its shifts in a space that `slides`."""
-        indices, turned = self.stars.leaders[: len(coefficients)], coefficients.reshape(-1, 2)[:, ::-1] * [-1, 1]
+        indices = self.stars.leaders[: len(coefficients) // fields].repeat(fields, axis=0)
+        turned = coefficients.reshape(-1, 2, fields)[:, ::-1] * [[-1], [1]]
         changes = indices.T * turned.ravel()
         squares, directions = np.linalg.eigh(changes @ changes.T)
         moves = squares > STILL * squares[-1]  # stripes do not change along themselves
         return (directions[:, moves] * np.sqrt(coefficients.dot(coefficients) / squares[moves])).T @ changes
 
     def project(self, field: Field, count: int) -> Array:
-        """The first `count` coefficients of a field that is given on one cell of this lattice."""
-        return self.basis(count).project(field)
+        """The first `count` coefficients of each field, which is given on one cell of this lattice."""
+        return np.column_stack([self.basis(count).project(part) for part in field.parts]).ravel()
 
 
 class FourierBasis:

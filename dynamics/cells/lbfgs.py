@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["lbfgs"]
 
@@ -60,12 +60,12 @@ class _InverseHessian:
 
 
 def lbfgs(
-    objective: Callable[[Array], tuple[float, Array]], x: Array, diagonal: Array, reach: Array
+    objective: Callable[[Array], tuple[float, Array]], x: Array, diagonal: Array, reach: Array, noise: float = 0.0
 ) -> Iterator[tuple[Array, Array]]:
     """Yield (x, gradient) at the start and after each step, for as long as a step goes down.
 
     `diagonal` stands in for the Hessian, and no step is longer than 1 in the norm ‖step / reach‖.
-    The objective may return infinity where x is not allowed.
+    The objective may return infinity where x is not allowed, and may have so much `noise`.
     """
     value, gradient = objective(x)
     # In the variables x / widths, the stand-in for the Hessian is 1.
@@ -83,7 +83,7 @@ def lbfgs(
         for _ in range(MAX_BACKTRACKS):
             trial = x + (direction if length == 1 else length * direction)
             new_value, new_gradient = objective(trial)
-            if abs(new_value - value) <= ROUNDING * abs(value):
+            if abs(new_value - value) <= max(ROUNDING * abs(value), noise):
                 if new_gradient @ direction < -0.8 * slope:
                     break
             elif new_value <= value + SUFFICIENT_DECREASE * length * slope:

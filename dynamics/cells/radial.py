@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from dynamics.cells.basis import TableBasis
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["RadialBasis", "RadialSpace"]
 

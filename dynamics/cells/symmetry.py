@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynamics.errors import InputError
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Indices", "Operation", "Stars", "find_stars", "generate_group", "invariant_strains"]
 

@@ -11,7 +11,7 @@ from dynamics.errors import InputError
 from dynamics.files.contents import SPACE, Axis, Contents, times
 from dynamics.files.coordinates import Spacing, is_count, rounding_unit, spacing_of
 from dynamics.files.metadata import kind_of
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Box", "is_oblique", "looks_transposed", "measure"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from dynamics.errors import InputError
 from dynamics.fields import MAX_POINTS
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = [
     "NOT_SPACE",

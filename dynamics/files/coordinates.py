@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dynamics.errors import InputError
 from dynamics.files.contents import Axis
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["Levels", "Spacing", "is_count", "levels_of", "lines_of", "mesh_axes", "rounding_unit", "spacing_of"]
 

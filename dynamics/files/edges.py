@@ -3,7 +3,7 @@
 import numpy as np
 
 from dynamics.files.coordinates import rounding_unit
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["ghost_layers", "is_flat_at_edge", "is_rough", "repeats_edge", "seams", "wraps_around"]
 

@@ -12,7 +12,7 @@ from dynamics.files.coordinates import spacing_of
 from dynamics.files.edges import wraps_around
 from dynamics.files.metadata import kind_of
 from dynamics.files.names import is_placeholder
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["in_space", "unclear_axes"]
 

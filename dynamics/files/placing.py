@@ -9,7 +9,7 @@ from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.files.boxes import Box, is_oblique, looks_transposed
 from dynamics.files.contents import Contents, Request, times
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["in_box"]
 

@@ -4,7 +4,7 @@ from dynamics.errors import InputError
 from dynamics.files.contents import Contents
 from dynamics.files.coordinates import rounding_unit
 from dynamics.files.metadata import kind_of
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["as_u"]
 

@@ -8,7 +8,7 @@ from dynamics.errors import InputError
 from dynamics.files.boxes import Box
 from dynamics.files.contents import Axis, Contents
 from dynamics.files.edges import ghost_layers, is_flat_at_edge, repeats_edge, seams, wraps_around
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["without_ghosts", "without_repeats"]
 

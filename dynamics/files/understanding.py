@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dynamics.atomic import PathLike
 from dynamics.errors import InputError
 from dynamics.fields import Field
 from dynamics.files.boxes import is_oblique, measure
@@ -18,6 +17,7 @@ from dynamics.files.frames import in_space
 from dynamics.files.placing import in_box
 from dynamics.files.quantities import as_u
 from dynamics.files.trimming import without_ghosts, without_repeats
+from dynamics.runtime.atomic import PathLike
 
 __all__ = ["Reading", "understand"]
 

@@ -4,7 +4,7 @@ import pytest
 import bifur
 from benchmarks.classifier import PHASES, made_field
 from dynamics import Field, classify, classify_by_angles
-from dynamics.lattices import extruded, primitive_cell
+from dynamics.naming.lattices import extruded, primitive_cell
 
 
 @pytest.mark.parametrize("phase", PHASES)

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import bifur
 from dynamics import OhtaKawasaki
 from dynamics.anneal import BandNoise, anneal, fast_schedule
-from dynamics.threads import one_blas_thread, usable_cores, users_blas_threads
+from dynamics.runtime.threads import one_blas_thread, usable_cores, users_blas_threads
 
 needs_forks = pytest.mark.skipif(sys.platform != "linux" or usable_cores() < 2, reason="commands do not fork here")
 
@@ -94,7 +94,7 @@ def test_copies_give_results_in_order_and_a_failure_is_redone_here():
     code = """
 import os
 from functools import partial
-from dynamics.processes import forking_allowed, prepared, side_by_side
+from dynamics.runtime.processes import forking_allowed, prepared, side_by_side
 here, made = os.getpid(), []
 def work(n):
     if n == 2 and os.getpid() != here:
@@ -133,7 +133,7 @@ def test_a_box_that_is_still_decaying_is_not_called_too_coarse():
 def test_a_prepared_copy_that_misses_its_signal_still_ends():
     script = """
 import os, signal
-from dynamics.processes import forking_allowed, prepared
+from dynamics.runtime.processes import forking_allowed, prepared
 reading, writing = os.pipe()
 deafen = lambda: (signal.signal(signal.SIGTERM, signal.SIG_IGN), os.write(writing, b"."))
 with forking_allowed(), prepared(str, [deafen]):

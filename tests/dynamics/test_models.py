@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dynamics import Field, InputError, OhtaKawasaki
-from dynamics.transforms import fast_size, transform_for
+from dynamics.spectral.transforms import fast_size, transform_for
 
 shapes = st.lists(st.integers(2, 9), min_size=1, max_size=3).map(tuple)
 

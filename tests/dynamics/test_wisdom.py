@@ -6,8 +6,8 @@ import numpy as np
 import pyfftw
 import pytest
 
-from dynamics.transforms import RealTransform, transform_for
-from dynamics.wisdom import measured
+from dynamics.spectral.transforms import RealTransform, transform_for
+from dynamics.spectral.wisdom import measured
 
 SHAPE = (24, 20)
 VALUES = np.random.default_rng(0).normal(size=SHAPE)

@@ -12,7 +12,7 @@ from bifur.patterns.amplitude_theory import predicted_crossing
 from bifur.patterns.catalog import BCC, CYLINDERS, FCC, GYROID, LAMELLAE
 from dynamics import Field, Model, OhtaKawasaki, PhaseFieldCrystal, Topology, classify, evolve, topology, write_vtk
 from dynamics.anneal import RefineCell, SearchCells, anneal, empty_box
-from dynamics.lattices import extruded
+from dynamics.naming.lattices import extruded
 from examples import own_model
 
 X, Y, Z = np.indices((40, 40, 40)) * np.pi / 20 + 0.01

@@ -10,7 +10,7 @@ import bifur
 from bifur import Pattern
 from bifur.patterns import catalog
 from dynamics import Field, OhtaKawasaki, classify
-from dynamics.space_groups import group_of
+from dynamics.naming.space_groups import group_of
 from examples import double_diamond, fddd
 
 # At γ = 3 and m = 0.35, from an independent computation

@@ -7,7 +7,7 @@ import pytest
 import bifur
 from bifur.patterns import bloch
 from dynamics import Field, OhtaKawasaki, evolve
-from dynamics.lattices import extruded
+from dynamics.naming.lattices import extruded
 
 # From an independent dense solver. γ: the m at which stripes fail, and that at which spots do
 LIMITS = {2.5: (0.139162273, 0.03674), 3: (0.209564284, 0.01967), 5: (0.426340661, -0.07348)}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dynamics.errors import InputError
 from dynamics.files.contents import NOT_SPACE, Axis, Contents, times
 from dynamics.files.coordinates import Levels, levels_of
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["gridded", "on_levels"]
 

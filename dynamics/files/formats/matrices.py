@@ -14,7 +14,7 @@ from dynamics.files.names import (
     is_frame_label,
     role_of,
 )
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["matrix_contents"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynamics.errors import InputError
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["NARROW", "Table"]
 

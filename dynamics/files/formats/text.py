@@ -18,7 +18,7 @@ from dynamics.fields import MAX_POINTS
 from dynamics.files.contents import SPACE
 from dynamics.files.formats.table import Table
 from dynamics.files.names import is_index, role_of
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["read_table"]
 

@@ -15,7 +15,7 @@ from dynamics.fields import MAX_POINTS
 from dynamics.files.contents import Index, check_count, listed
 from dynamics.files.metadata import BOX, kind_of
 from dynamics.files.names import USUAL_FIELDS, role_of
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = [
     "MAX_SERIES",

@@ -20,7 +20,7 @@ from dynamics.files.formats.columns import gridded
 from dynamics.files.formats.variables import MAX_SERIES, Variable, chosen_variable, stated_in
 from dynamics.files.names import INVALID_POINTS, VALID, is_bookkeeping
 from dynamics.files.vtk import TITLE
-from dynamics.transforms import Array
+from dynamics.spectral.transforms import Array
 
 __all__ = ["read_vtk"]
 

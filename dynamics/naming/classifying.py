@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from dynamics.fields import Field
-from dynamics.lattices import primitive_cell
-from dynamics.peaks import Peaks, dominant_wavenumber, find_peaks
-from dynamics.phases import Phase
-from dynamics.space_groups import group_of
-from dynamics.topology import topology
-from dynamics.transforms import Array, Spectrum
+from dynamics.naming.lattices import primitive_cell
+from dynamics.naming.peaks import Peaks, dominant_wavenumber, find_peaks
+from dynamics.naming.phases import Phase
+from dynamics.naming.space_groups import group_of
+from dynamics.naming.topology import topology
+from dynamics.spectral.transforms import Array, Spectrum
 
 __all__ = ["PACKING", "classify", "classify_by_angles"]
 
@@ -62,6 +62,7 @@ def classify(field: Field) -> Phase:
     >>> print(classify(Field(np.cos(3 * x) + np.cos(3 * y), 10.0)))
     squares
     """
+    field = field.guide
     if field.values.std() < FLAT:
         return Phase.UNIFORM
     for periodic in (True, False):
@@ -203,6 +204,7 @@ def classify_by_angles(field: Field) -> Phase:
     >>> print(classify_by_angles(Field(hexagonal, (10.0, 11.5))))
     spots
     """
+    field = field.guide
     if field.dim != 2:
         return classify(field)
     if field.values.std() < FLAT:

@@ -11,9 +11,9 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from dynamics.fftw import fftw
-from dynamics.threads import usable_cores
-from dynamics.wisdom import PLANNER, measured
+from dynamics.runtime.threads import usable_cores
+from dynamics.spectral.fftw import fftw
+from dynamics.spectral.wisdom import PLANNER, measured
 
 __all__ = [
     "Array",

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from dynamics.errors import InputError
 from dynamics.fields import Field
-from dynamics.grids import dual_basis
-from dynamics.lattices import Modes, primitive_cell
-from dynamics.transforms import Array
+from dynamics.naming.lattices import Modes, primitive_cell
+from dynamics.spectral.grids import dual_basis
+from dynamics.spectral.transforms import Array
 
 __all__ = ["SpaceGroup", "group_of", "lattice_changes", "space_group", "symmetry_shift"]
 

@@ -19,7 +19,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import BinaryIO, Generic, TypeVar
 
-from dynamics.threads import usable_cores
+from dynamics.runtime.threads import usable_cores
 
 __all__ = ["forking_allowed", "prepared", "side_by_side"]
 

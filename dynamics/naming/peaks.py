@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 
 from dynamics.fields import Field
-from dynamics.grids import dual_basis
-from dynamics.transforms import Array, Spectrum
+from dynamics.spectral.grids import dual_basis
+from dynamics.spectral.transforms import Array, Spectrum
 
 __all__ = ["Peaks", "dominant_wavenumber", "find_peaks", "radial_spectrum"]
 
@@ -34,7 +34,7 @@ class Peaks:
 
 def dominant_wavenumber(field: Field) -> float:
     """k*, the |k| of the strongest mode."""
-    size = abs(field.spectrum).ravel()[1:]
+    size = abs(field.guide.spectrum).ravel()[1:]
     return float(field.grid.wavenumbers.ravel()[1 + size.argmax()])
 
 
@@ -63,9 +63,8 @@ def radial_spectrum(field: Field) -> tuple[Array, Array]:
     (3.0, 0.5)
     """
     width = 2 * np.pi / max(field.lengths)
-    power = np.bincount(
-        np.rint(field.grid.wavenumbers.ravel() / width).astype(int), field.grid.power(field.spectrum).ravel()
-    )
+    shells = np.rint(field.grid.wavenumbers.ravel() / width).astype(int)
+    power = np.sum([np.bincount(shells, field.grid.power(part.spectrum).ravel()) for part in field.parts], axis=0)
     return width * np.arange(len(power)), power.astype(float)
 
 

@@ -1,4 +1,4 @@
-"""A function of m from its values and slopes. SciPy's `CubicHermiteSpline` is the same, but slow to import."""
+"""A function of one number from its values and slopes. SciPy's `CubicHermiteSpline` is the same, but slow to import."""
 
 import numpy as np
 from numpy.typing import NDArray

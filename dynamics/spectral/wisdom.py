@@ -12,8 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from dynamics.atomic import atomic_path
-from dynamics.fftw import fftw
+from dynamics.runtime.atomic import atomic_path
+from dynamics.spectral.fftw import fftw
 
 __all__ = ["PLANNER", "measured"]
 

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dynamics.transforms import Array, Spectrum
+from dynamics.spectral.transforms import Array, Spectrum
 
 __all__ = ["Grid", "dual_basis", "grid_of"]
 

@@ -1,16 +1,17 @@
 """A field as a list of Fourier modes, and its smallest cell."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dynamics.fields import Field
-from dynamics.grids import dual_basis
-from dynamics.transforms import Array, Spectrum, fast_size, transform_for
+from dynamics.fields import Field, joined
+from dynamics.spectral.grids import dual_basis
+from dynamics.spectral.transforms import Array, Spectrum, fast_size, transform_for
 
-__all__ = ["Modes", "extruded", "primitive_cell", "reduced_basis", "spanned_lattice"]
+__all__ = ["Modes", "Parts", "extruded", "primitive_cell", "reduced_basis", "spanned_lattice"]
 
 Indices = NDArray[np.int64]
 
@@ -21,53 +22,84 @@ KEPT_POWER = 0.97
 MOST_GENERATORS = 400
 
 
+class Parts(NamedTuple):
+    """Several fields on the same waves: their names, their means, and a column of coefficients for each."""
+
+    names: tuple[str, ...]
+    means: Array
+    columns: Spectrum
+
+
 @dataclass(frozen=True)
 class Modes:
-    """u = mean + Σ coefficient · exp(i index·reciprocal·x). Each mode is listed beside its conjugate."""
+    """u = mean + Σ coefficient · exp(i index·reciprocal·x). Each mode is listed beside its conjugate.
+
+    For several fields, u is their `guide`, and they are carried along as `several`.
+    """
 
     mean: float
     reciprocal: Array
     indices: Indices
     coefficients: Spectrum
+    several: Parts | None = None
 
     @classmethod
     def of(cls, field: Field) -> "Modes":
         """The modes of a field, strongest first, less any on the grid's Nyquist planes."""
-        indices, coefficients = field.grid.indices.reshape(-1, field.dim)[1:], field.spectrum.ravel()[1:]
-        size = abs(coefficients)
-        keep = (2 * abs(indices) < field.shape).all(axis=1) & (size > 1e-15 * size.max())
-        indices, coefficients = indices[keep], coefficients[keep]
-        halved = indices[:, -1] > 0
-        indices = np.concatenate([indices, -indices[halved]])
-        coefficients = np.concatenate([coefficients, coefficients[halved].conj()])
-        order = np.argsort(-abs(coefficients), kind="stable")
-        return cls(field.mean, dual_basis(field.cell), indices[order], coefficients[order])
+        guide = field.guide
+        indices, size = field.grid.indices.reshape(-1, field.dim), abs(guide.spectrum).ravel()
+        size[0] = 0.0
+        kept = np.flatnonzero((2 * abs(indices) < field.shape).all(axis=1) & (size > 1e-15 * size.max()))
+        halved = kept[indices[kept, -1] > 0]
+        order = np.argsort(-size[np.concatenate([kept, halved])], kind="stable")
+
+        def listed(part: Field) -> Spectrum:
+            spectrum = part.spectrum.ravel()
+            return np.concatenate([spectrum[kept], spectrum[halved].conj()])[order]
+
+        several = None
+        if guide is not field:
+            several = Parts(field.names, np.ravel(field.mean), np.column_stack([listed(p) for p in field.parts]))
+        indices = np.concatenate([indices[kept], -indices[halved]])[order]
+        return cls(guide.mean, dual_basis(field.cell), indices, listed(guide), several)
+
+    @property
+    def parts(self) -> Parts:
+        """Each field, also if there is only one."""
+        return self.several or Parts(("u",), np.array([self.mean]), self.coefficients[:, None])
 
     @property
     def power(self) -> float:
         """The variance of u."""
         return float(np.vdot(self.coefficients, self.coefficients).real)
 
+    def taken(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> "Modes":
+        """Some of the modes, or all in another order."""
+        several = self.several and self.several._replace(columns=self.several.columns[rows])
+        return Modes(self.mean, self.reciprocal, self.indices[rows], self.coefficients[rows], several)
+
     def shifted(self, origin: Array) -> "Modes":
         """The same field about another origin, given in units of the cell's edges."""
         phases = np.exp(2j * np.pi * (self.indices @ origin))
-        return Modes(self.mean, self.reciprocal, self.indices, self.coefficients * phases)
+        several = self.several and self.several._replace(columns=self.several.columns * phases[:, None])
+        return Modes(self.mean, self.reciprocal, self.indices, self.coefficients * phases, several)
 
     def on_lattice(self, basis: Indices) -> "Modes":
         """The modes that are whole multiples of the rows of `basis`, in as many dimensions as it has rows."""
         multiples = np.rint(self.indices @ np.linalg.pinv(basis)).astype(np.int64)
         keep = (multiples @ basis == self.indices).all(axis=1)
         vectors = basis @ self.reciprocal
-        return Modes(self.mean, np.linalg.cholesky(vectors @ vectors.T), multiples[keep], self.coefficients[keep])
+        return replace(self.taken(keep), reciprocal=np.linalg.cholesky(vectors @ vectors.T), indices=multiples[keep])
 
     def field(self, oversampling: float = 1.0) -> Field:
         """The field on the smallest fast grid that holds every mode, or on a finer one."""
         shape = tuple(fast_size(oversampling * (2 * n + 2)) for n in abs(self.indices).max(axis=0))
-        transform = transform_for(shape)
-        spectrum = np.zeros_like(transform.spectrum)
-        half = self.indices[:, -1] >= 0
-        spectrum[tuple(self.indices[half].T)] = self.coefficients[half]
-        return Field(self.mean + transform.backward(spectrum), cell=dual_basis(self.reciprocal))
+        transform, (names, means, columns) = transform_for(shape), self.parts
+        spectrum, half, values = np.zeros_like(transform.spectrum), self.indices[:, -1] >= 0, []
+        for mean, column in zip(means, columns.T, strict=True):
+            spectrum[tuple(self.indices[half].T)] = column[half]
+            values.append(mean + transform.backward(spectrum))
+        return joined(names, values, dual_basis(self.reciprocal))
 
 
 def reduced_basis(basis: Indices, reciprocal: Array) -> Indices:
@@ -121,5 +153,5 @@ def extruded(field: Field, dim: int) -> Field:
     extra = dim - field.dim
     cell = np.eye(dim) * field.lengths[0]
     cell[: field.dim, : field.dim] = field.cell
-    values = field.values.reshape(field.shape + (1,) * extra)
-    return Field(np.broadcast_to(values, field.shape + field.shape[:1] * extra), cell=cell)
+    values = field.values.reshape(field.values.shape + (1,) * extra)
+    return field.with_values(np.broadcast_to(values, field.values.shape + field.shape[:1] * extra), cell)

@@ -81,6 +81,7 @@ def topology(field: Field, level: float | None = None) -> Topology:
     """
     if level is not None and not np.isfinite(level):
         raise InputError(f"the level must be finite, not {level}")
+    field = field.guide
     level, sign = minority(field, level)
     inside = sign * (field.values - level) > 0
     euler = 0

@@ -4,24 +4,20 @@ import numpy as np
 
 from dynamics.errors import InputError
 from dynamics.fields import MAX_POINTS, Field
-from dynamics.models import Model
-from dynamics.transforms import fast_size
+from dynamics.models.energy import Energy
+from dynamics.spectral.transforms import fast_size
 
 __all__ = ["BOX_TAIL", "box_shape", "check_grid", "needed_wavenumber", "tail"]
 
 #: On a fixed grid, the outer band of the spectrum may hold this share of the amplitude.
 BOX_TAIL = 0.05
 OUTER_BAND = 0.15
-STIFF_SYMBOL = 2.25  # waves with S above this are stiffer than the wells of W, so interfaces hold little of them
 COMFORT = 1.45  # a default grid is this much finer than the coarsest that is allowed
 
 
-def needed_wavenumber(model: Model) -> float:
+def needed_wavenumber(model: Energy) -> float:
     """The least |k| that a grid must reach. For Ohta-Kawasaki it is about 1.5 γ, and at least 3 √γ."""
-    k = 3 * model.critical_wavenumber
-    while model.symbol(k) < STIFF_SYMBOL:
-        k *= 1.01
-    return k
+    return model.scales.reach
 
 
 def _shape_for(wavenumber: float, lengths: tuple[float, ...]) -> tuple[int, ...]:
@@ -40,12 +36,12 @@ def check_size(shape: list[float] | tuple[int, ...]) -> None:
         )
 
 
-def box_shape(model: Model, lengths: tuple[float, ...]) -> tuple[int, ...]:
+def box_shape(model: Energy, lengths: tuple[float, ...]) -> tuple[int, ...]:
     """The default grid for a box."""
     return _shape_for(COMFORT * needed_wavenumber(model), lengths)
 
 
-def check_grid(model: Model, shape: tuple[int, ...], lengths: tuple[float, ...]) -> None:
+def check_grid(model: Energy, shape: tuple[int, ...], lengths: tuple[float, ...]) -> None:
     """Refuse a grid that cannot hold the model's interfaces, or that is too large."""
     check_size(shape)
     k = needed_wavenumber(model)
@@ -56,6 +52,6 @@ def check_grid(model: Model, shape: tuple[int, ...], lengths: tuple[float, ...])
 
 def tail(field: Field) -> float:
     """The share of the amplitude of u − m that lies near the highest frequency of some axis."""
-    power = field.grid.power(field.spectrum)
+    power = sum((field.grid.power(part.spectrum) for part in field.parts), np.zeros(()))
     outer = (2 * abs(field.grid.indices) > (1 - OUTER_BAND) * np.array(field.shape)).any(axis=-1)
     return float(np.sqrt(power[outer].sum() / (power.sum() + 1e-20)))

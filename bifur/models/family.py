@@ -1,0 +1,446 @@
+"""A model as one parameter p changes: its energy and its uniform state at each p, and the scales of the whole range."""
+
+import itertools
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bifur.linalg.roots import find_root
+from bifur.linalg.vectors import Array
+from bifur.models.free_energy import FreeEnergy, checked_range
+from bifur.systems.parsing import listed
+from dynamics import Energy, InputError, Model
+from dynamics.cells import Cell
+from dynamics.cells.energy import CellEnergy
+from dynamics.cells.hessian import Hessian
+from dynamics.models import Means, neutral_means
+from dynamics.models.dispersion import Wave, soft_waves, wave_at
+from dynamics.models.form import Form
+from dynamics.models.shells import Scales, scales_at
+from dynamics.models.shipped import ShippedModel
+from dynamics.models.uniform import require_bounded, settled_uniform
+
+__all__ = ["Family", "FixedFamily", "MeanFamily", "Sample", "family_of"]
+
+#: The range of a mean unless another is given.
+USUAL_BOUNDS = (0.0, 1.0)
+PATTERNED_SHARE = (
+    0.6  # of the range of a mean, the most in which the uniform state may be unstable; spots reach further
+)
+SAMPLES = 13  # values of p at which a model is looked at, across the range and again across each part with patterns
+ZOOMS = 4  # times that the samples close in on patterns that fill a small part of the range, by a factor of 6 each
+LEAST_SHARE = 0.03  # of the amplitude of the strongest patterns, for a search at one p
+LEAST_UNIT = 1e-4  # of p, relative to its size; steps that are far shorter would only measure rounding
+
+
+class Sample(NamedTuple):
+    """What the uniform state shows at one p."""
+
+    p: float
+    means: Means
+    waves: list[Wave]
+    scales: Scales
+
+    @property
+    def cost(self) -> float:
+        """That of the softest wave. The uniform state is unstable if it is negative."""
+        return self.waves[0].cost if self.waves else np.inf
+
+    @property
+    def has_pattern(self) -> bool:
+        """Whether some single shell of waves is lower than the uniform state."""
+        return self.cost < 0 or self.scales.gain > 0
+
+
+class Family(ABC):
+    """A `model`, and the `name` and the `bounds` of the parameter that changes."""
+
+    def __init__(self, model: Energy, name: str, bounds: tuple[float, float]) -> None:
+        self.model, self.name, self.bounds = model, name, bounds
+
+    @abstractmethod
+    def model_at(self, p: float) -> Energy:
+        """The energy at p."""
+
+    @abstractmethod
+    def background(self, p: float) -> Means:
+        """The uniform state that cells are measured against: the conserved means, and any fit value of the others."""
+
+    @abstractmethod
+    def rates(self, p: float) -> tuple[Form | None, Array]:
+        """The derivatives by p: of the energy at fixed fields, if it has one, and of the conserved means."""
+
+    @cached_property
+    def reference(self) -> Energy:
+        """The energy where its patterns are strongest. Its scales serve for the whole range."""
+        return self.model
+
+    @cached_property
+    def unit(self) -> float:
+        """The change of p over which patterns change."""
+        return self.scales.amplitude
+
+    @property
+    def scales(self) -> Scales:
+        """The natural units of the patterns."""
+        return self.reference.scales
+
+    @cached_property
+    def is_mean(self) -> bool:
+        """Whether p is the mean of a field, or of several, and does nothing else."""
+        return self.rates(self._sampled_bounds[0])[0] is None and bool(self.rates(self._sampled_bounds[0])[1].any())
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is like Ohta-Kawasaki: one field with one wavelength and a quartic potential, in its mean."""
+        model = self.model
+        quartic = model.is_even_quartic if isinstance(model, Model) else model.polynomial_degree == 4
+        return quartic and len(model.fields) == len(self.scales.wavenumbers) == 1 and self.is_mean
+
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the range of a mean starts at 0, and the states of negative mean are the mirror images of its own."""
+        return isinstance(self.model, Model) and self.model.is_even and self.bounds[0] == 0
+
+    @property
+    def has_known_phases(self) -> bool:
+        """Whether no search for further rivals is needed."""
+        return isinstance(self.model, ShippedModel)
+
+    def local_model(self, p: float) -> Energy:
+        """The energy at p, with the scales that a search for its patterns there should use."""
+        return self.model_at(p)
+
+    def place(self, p: float, digits: int = 6) -> str:
+        """Such as "m = 0.25", for a message."""
+        return f"{self.name} = {p:.{digits}g}"
+
+    def energy(self, cell: Cell, state: Array, p: float) -> CellEnergy:
+        """That of a state of a cell, above the `background`."""
+        return cell.at(state, self.background(p), self.model_at(p))
+
+    def excess_slope(self, energy: CellEnergy, p: float) -> float:
+        """∂/∂p of its `excess`. Along a steady branch it is the total derivative."""
+        form, means = self.rates(p)
+        return float(means.dot(energy.potentials)) + (energy.of_form(form).excess if form else 0.0)
+
+    def by_parameter(self, energy: CellEnergy, hessian: Hessian, p: float) -> Array:
+        """∂/∂p of its `gradient`."""
+        form, means = self.rates(p)
+        if form is None:
+            return energy.by_means(hessian, means)
+        return energy.of_form(form).gradient + (energy.by_means(hessian, means) if means.any() else 0.0)
+
+    def uniform_level(self, means: Means, p: float) -> tuple[float, float]:
+        """The energy of a uniform state, and its derivative by p with the open means held."""
+        model, (form, rates) = self.model_at(p), self.rates(p)
+        slope = float(rates.dot(model.uniform_gradient(means))) + (form.uniform_energy(means) if form else 0.0)
+        return model.uniform_energy(means), slope
+
+    def uniform_energy(self, p: float) -> float:
+        """That of the lowest uniform state."""
+        return self.model_at(p).uniform_energy(self.lowest_uniform(p))
+
+    def lowest_uniform(self, p: float) -> Means:
+        """The uniform state of least energy."""
+        return self.background(p)
+
+    def measures(self, excess: float, slope: float, p: float) -> dict[str, float]:
+        """Those of a state that is so far above the `background`. Its `excess` is over the lowest uniform state."""
+        if all(self.model.conserved):
+            return {
+                "energy": self.model_at(p).uniform_energy(self.background(p)) + excess,
+                "excess": excess,
+                "excess_slope": slope,
+            }
+        base, lowest = (self.uniform_level(means, p) for means in (self.background(p), self.lowest_uniform(p)))
+        return {
+            "energy": base[0] + excess,
+            "excess": excess + (base[0] - lowest[0]),
+            "excess_slope": slope + (base[1] - lowest[1]),
+        }
+
+    # Where there are patterns
+
+    @property
+    def _sampled_bounds(self) -> tuple[float, float]:
+        return self.bounds
+
+    def _first_look(self, p: float) -> tuple[Energy, Means]:
+        return self.model_at(p), self.background(p)
+
+    def _sample(self, p: float) -> Sample:
+        model, means = self._first_look(p)
+        waves = soft_waves(model, means)
+        return Sample(p, means, waves, scales_at(model, means, waves))
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """By growing p. They crowd where there are patterns, or else where the uniform state is softest."""
+        samples: dict[float, Sample] = {}
+        spans = [self._sampled_bounds]
+        for _ in range(1 + ZOOMS):
+            for p in {p for span in spans for p in np.linspace(*span, SAMPLES).tolist()} - set(samples):
+                if all(abs(p - known) > 1e-9 * np.ptp(spans[0]) for known in samples):
+                    samples[p] = self._sample(p)
+            ordered = [samples[p] for p in sorted(samples)]
+            if not (spans := _worth_a_closer_look(ordered)):
+                break
+        return ordered
+
+    @cached_property
+    def window(self) -> tuple[float, float] | None:
+        """The part of the range outside which no single shell of waves is lower than the uniform state."""
+        places = [number for number, sample in enumerate(self.samples) if sample.has_pattern]
+        if not places:
+            return None
+        return self.samples[max(places[0] - 1, 0)].p, self.samples[min(places[-1] + 1, len(self.samples) - 1)].p
+
+    @property
+    def has_length(self) -> bool:
+        """Whether the model prefers some wavelength anywhere. If not, its only states are uniform or coarsen."""
+        return any(sample.waves for sample in self.samples)
+
+    def nearest_sample(self, p: float) -> Sample:
+        """Of the `samples`."""
+        return min(self.samples, key=lambda sample: abs(sample.p - p))
+
+    def wavenumbers(self, p: float) -> tuple[float, ...]:
+        """Roughly those that the model prefers at p, the softest first."""
+        near = min((s for s in self.samples if s.waves), key=lambda sample: abs(sample.p - p), default=None)
+        return near.scales.wavenumbers if near else ()
+
+    def softest_wave(self, p: float, means: Means, k: float | None = None) -> Wave | None:
+        """On a uniform state, of all lengths that the model prefers, or of one wavenumber."""
+        model = self.model_at(p)
+        return wave_at(model, means, k) if k else next(iter(soft_waves(model, means)), None)
+
+    def onset_near(self, p: float, means: Means, k: float, is_rigid: bool) -> tuple[float, Means, float] | None:
+        """The p near this one at which waves of about k grow out of a uniform state, that state, and their k."""
+        return None
+
+
+def _worth_a_closer_look(samples: list[Sample]) -> list[tuple[float, float]]:
+    """Each stretch with patterns that has few samples, and each dip of the softest wave that may reach below zero."""
+    spans, last = [], len(samples) - 1
+    for has_pattern, group in itertools.groupby(range(len(samples)), key=lambda i: samples[i].has_pattern):
+        numbers = list(group)
+        if has_pattern and len(numbers) < SAMPLES // 2:
+            spans.append((samples[max(numbers[0] - 1, 0)].p, samples[min(numbers[-1] + 1, last)].p))
+    for i, sample in enumerate(samples):
+        around = samples[max(i - 1, 0)], samples[min(i + 1, last)]
+        low, high = sorted(other.cost for other in around)
+        if (
+            not any(other.has_pattern for other in (sample, *around))
+            and sample.cost <= low
+            and 2 * sample.cost < high < np.inf
+        ):
+            spans.append((around[0].p, around[1].p))
+    return spans
+
+
+class FixedFamily(Family):
+    """An energy and its means, which no parameter changes. It lets Newton's method solve for one state."""
+
+    def __init__(self, model: Energy, means: Means) -> None:
+        super().__init__(model, "p", (0.0, 1.0))
+        self._means = means
+
+    def model_at(self, p: float) -> Energy:
+        return self.model
+
+    def background(self, p: float) -> Means:
+        return self._means
+
+    def rates(self, p: float) -> tuple[None, Array]:
+        return None, np.zeros(len(self.model.fields))
+
+
+class MeanFamily(Family):
+    """A `Model` in its mean."""
+
+    model: Model
+    _RATES = None, np.ones(1)
+    #: Patterns lie within so many of their amplitudes of the means at which the potential is softest.
+    _REACH = 6
+
+    def model_at(self, p: float) -> Model:
+        return self.model
+
+    def background(self, p: float) -> float:
+        return p
+
+    def rates(self, p: float) -> tuple[None, Array]:
+        return self._RATES
+
+    @property
+    def _sampled_bounds(self) -> tuple[float, float]:
+        softest = self.model.potential.convert().deriv(3).roots().real.tolist() or [0.0]
+        lower, upper = np.clip(
+            [min(softest) - self._REACH * self.unit, max(softest) + self._REACH * self.unit], *self.bounds
+        )
+        return (float(lower), float(upper)) if lower < upper else (float(lower), float(lower) + 1e-9 * self.unit)
+
+    @cached_property
+    def window(self) -> tuple[float, float] | None:
+        if not self.model.is_even_quartic:
+            return super().window
+        reach = 1.2 * self.model.critical_mean  # hexagons fold at √5/2 m*
+        lower, upper = max(self.bounds[0], -reach), min(self.bounds[1], reach)
+        return (lower, upper) if lower < upper else None
+
+    has_length = True
+
+    def softest_wave(self, p: float, means: Means, k: float | None = None) -> Wave:
+        return wave_at(self.model, means, k or self.model.critical_wavenumber)
+
+    def wavenumbers(self, p: float) -> tuple[float, ...]:
+        return self.scales.wavenumbers
+
+    def onset_near(self, p: float, means: Means, k: float, is_rigid: bool) -> tuple[float, Means, float] | None:
+        k = k if is_rigid else min(self.scales.wavenumbers, key=lambda own: abs(own - k))
+        m = min(neutral_means(self.model, k), key=lambda m: abs(m - p), default=None)
+        return None if m is None else (m, m, k)
+
+
+class FormulaFamily(Family):
+    """A `FreeEnergy` in any of its parameters."""
+
+    model: FreeEnergy
+
+    def __init__(self, model: FreeEnergy, name: str, bounds: tuple[float, float]) -> None:
+        super().__init__(model, name, bounds)
+        self._latest: tuple[float, FreeEnergy, tuple[Form | None, Array]] | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name in ("model", "name", "bounds", "samples")} | {
+            "_latest": None
+        }
+
+    @cached_property
+    def _middle(self) -> FreeEnergy:
+        """Which entries of S are infinite is decided here, since a long-range term may be switched off at a bound."""
+        p = self.bounds[0] + 0.47 * (self.bounds[1] - self.bounds[0])
+        try:
+            return self.model.with_parameters({self.name: p})
+        except InputError as error:
+            raise InputError(f"at {self.place(p)}, {error}") from None
+
+    def _at(self, p: float) -> tuple[float, FreeEnergy, tuple[Form | None, Array]]:
+        if (latest := self._latest) is None or latest[0] != p:
+            model = self._middle.unchecked({self.name: p})
+            latest = self._latest = p, model, model.rates(self.name)
+        return latest
+
+    def model_at(self, p: float) -> FreeEnergy:
+        return self._at(float(p))[1]
+
+    def rates(self, p: float) -> tuple[Form | None, Array]:
+        return self._at(float(p))[2]
+
+    def _with_open_means(self, p: float, means: Means) -> Means:
+        model = self.model_at(p)
+        return model.as_means(np.where(model.conserved, model.held_means(), means))
+
+    def background(self, p: float) -> Means:
+        if all(self.model.conserved):
+            return self.model.as_means(self.model_at(p).held_means())
+        return self._with_open_means(p, self.nearest_sample(p).means)
+
+    def lowest_uniform(self, p: float) -> Means:
+        if all(self.model.conserved):
+            return self.background(p)
+        model, near = self.model_at(p), sorted(self.samples, key=lambda sample: abs(sample.p - p))
+        sides = (next((s for s in near if (s.p - p) * sign >= 0), near[0]) for sign in (1, -1))
+        states = [settled_uniform(model, self._with_open_means(p, sample.means)) for sample in sides]
+        found = [state for state in states if state is not None]
+        return min(found, key=model.uniform_energy) if found else model.uniform_state
+
+    def _first_look(self, p: float) -> tuple[Energy, Means]:
+        model = self.model_at(p)
+        try:
+            model.check()
+        except InputError as error:
+            raise InputError(f"at {self.place(p)}, {error}") from None
+        return model, model.uniform_state
+
+    def local_model(self, p: float) -> FreeEnergy:
+        model, whole = self._middle.unchecked({self.name: p}), self.scales
+        model.uniform_state = self.lowest_uniform(p)
+        own = scales_at(model, model.uniform_state)
+        # At the very onset the patterns have no size of their own.
+        model.scales = replace(
+            own,
+            wavenumbers=own.wavenumbers or self.wavenumbers(p),
+            amplitude=max(own.amplitude, LEAST_SHARE * whole.amplitude),
+            curvature=max(own.curvature, LEAST_SHARE**2 * whole.curvature),
+            reach=own.reach if own.wavenumbers else whole.reach,
+        )
+        return model
+
+    @cached_property
+    def reference(self) -> FreeEnergy:
+        best = max(self.samples, key=lambda sample: (sample.scales.gain, bool(sample.waves), sample.scales.energy))
+        model = self._middle.unchecked({self.name: best.p})
+        model.scales, model.uniform_state = best.scales, best.means
+        return model
+
+    @cached_property
+    def unit(self) -> float:
+        lower, upper = self.window or self.bounds
+        return max((upper - lower) / 1.25, LEAST_UNIT * max(abs(lower), abs(upper)))
+
+    def onset_near(self, p: float, means: Means, k: float, is_rigid: bool) -> tuple[float, Means, float] | None:
+        found: dict[float, tuple[Means, Wave]] = {}
+
+        def cost(q: float) -> float:
+            model = self.model_at(q)
+            if (state := settled_uniform(model, self._with_open_means(q, means))) is None:
+                raise ValueError("there is no such uniform state")
+            waves = [wave_at(model, state, k)] if is_rigid else soft_waves(model, state)
+            found[q] = state, min(waves, key=lambda wave: abs(wave.wavenumber - k))
+            return found[q][1].cost
+
+        for reach in (1e-5, 1e-3, 3e-2):
+            try:
+                lower, upper = np.clip([p - reach * self.unit, p + reach * self.unit], *self.bounds).tolist()
+                cost(onset := find_root(cost, lower, upper, 1e-14 * self.unit))
+            except ValueError:
+                continue
+            return onset, found[onset][0], found[onset][1].wavenumber
+        return None
+
+
+def _means_with_patterns(model: Model) -> tuple[float, float]:
+    """The `USUAL_BOUNDS`, or more if patterns may reach beyond them. With an odd potential m < 0 is no mirror image."""
+    neutral = neutral_means(model, model.critical_wavenumber)
+    reach = max([USUAL_BOUNDS[1], *(float(f"{abs(m) / PATTERNED_SHARE:.2g}") for m in neutral)])
+    return (0.0 if model.is_even else -reach), reach
+
+
+def family_of(model: Energy, parameter: str | None = None, bounds: tuple[float, float] | None = None) -> Family:
+    """A model in a parameter. Either may be left to the model's own default."""
+    if isinstance(model, Model):
+        if parameter not in (None, "m"):
+            raise InputError(
+                f"{model} is followed in its mean m; to follow it in {str(parameter)[:40]!r}, write it as a FreeEnergy"
+            )
+        if not isinstance(model, ShippedModel):
+            require_bounded(model, 0.0, str(model))
+        return MeanFamily(model, "m", bounds or _means_with_patterns(model))
+    if not isinstance(model, FreeEnergy):
+        raise InputError(f"a model is needed here, such as OhtaKawasaki(5) or a FreeEnergy, not {str(model)[:60]!r}")
+    names = list(model.parameters)
+    means = [name for name in names if model.rates(name)[1].any()]
+    name = parameter or model.parameter or next((own[0] for own in (names, means) if len(own) == 1), None)
+    if name is None:
+        raise InputError(f"name the parameter to follow; the model has {listed(names)}")
+    model.value_of(name)
+    if bounds is None and model.parameter in (None, name):
+        bounds = model.bounds
+    if bounds is None and name not in means:
+        raise InputError(f"give the range of {name}")
+    return FormulaFamily(model, name, checked_range(USUAL_BOUNDS if bounds is None else bounds, name))

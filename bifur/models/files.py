@@ -1,0 +1,96 @@
+"""Model files. docs/new-model.md describes them."""
+
+import codecs
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bifur.models.free_energy import FreeEnergy
+from bifur.systems.parsing import listed
+from dynamics import InputError
+from dynamics.runtime.atomic import PathLike
+
+__all__ = ["read_model"]
+
+LARGEST_FILE = 4_000_000  # bytes; a formula may have a million characters
+REQUIRED = ("symbol", "potential")
+KEYS = (*REQUIRED, "fields", "means", "definitions", "parameters", "parameter", "range", "bounds")
+
+
+def _decoded(data: bytes) -> str:
+    """Windows writes UTF-8 or UTF-16 with a byte-order mark, or else its own code page."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def _table(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    if len(data) > LARGEST_FILE:
+        raise InputError(f"a model file may have {LARGEST_FILE:,} bytes")
+    try:
+        return tomllib.loads("\n".join(_decoded(data).replace("\r\n", "\n").split("\r")))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid TOML, in which each formula stands in quotes: {error}") from None
+
+
+def _model(table: dict[str, Any]) -> FreeEnergy:
+    for key in table:
+        if key not in KEYS:
+            near = difflib.get_close_matches(key.lower(), KEYS, 1)
+            hint = f"did you mean {near[0]!r}?" if near else f"the known ones are {listed(KEYS)}"
+            raise InputError(f"unknown key {key[:40]!r}; {hint}")
+    for heading, inner in table.items():
+        for key, value in inner.items() if isinstance(inner, dict) else ():
+            if key in KEYS and isinstance(value, str | list):
+                raise InputError(
+                    f"the key {key!r} stands below [{heading}], and so belongs to that; move it to the top"
+                )
+    for key in REQUIRED:
+        if key not in table:
+            raise InputError(f"the key {key!r} is missing")
+    if "range" in table:
+        if "bounds" in table:
+            raise InputError("the keys 'range' and 'bounds' mean the same; give one")
+        table["bounds"] = table.pop("range")
+    return FreeEnergy(**table)
+
+
+def read_model(path: PathLike) -> FreeEnergy:
+    """Read a free energy from a TOML file. No part of the file is ever run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file holds the keywords of `FreeEnergy`, with `range` for its `bounds`.
+
+    Returns
+    -------
+    FreeEnergy
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, has a key that is unknown, or holds a model that `FreeEnergy` refuses.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bifur
+    >>> lines = ['symbol = "(1 - k^2)^2 - r"', 'potential = "u^4/4"', "[parameters]", "r = 0.1"]
+    >>> _ = Path("model.toml").write_text("\\n".join(lines))
+    >>> bifur.read_model("model.toml")
+    <FreeEnergy of u; r = 0.1>
+    """
+    try:
+        return _model(_table(Path(path).expanduser()))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,126 @@
+"""Formulas at given values of their parameters, as the `Form` that cells evaluate."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bifur.linalg.vectors import Array
+from bifur.models.formulas import Formulas
+from bifur.systems.programs import Program
+from dynamics.models import Expansion, Means
+from dynamics.models.expansions import PolynomialExpansion
+from dynamics.models.form import Form, Wavenumbers
+
+__all__ = ["FormulaForm"]
+
+#: Where a formula for S is 0/0 at k = 0, its limit is read at these, and is finite if they agree.
+NEAR_ZERO, AGREEMENT = np.array([1e-6, 1e-8]), 1e-3
+
+
+class FormulaForm(Form):
+    """It shares its `Formulas`, so it is cheap to make one for each value of a parameter."""
+
+    def __init__(self, formulas: Formulas, values: list[float], like: Form, infinite: NDArray[np.bool_] | None) -> None:
+        self.fields, self.conserved = like.fields, like.conserved
+        self._formulas, self._values = formulas, values
+        self._count = formulas.count
+        self._rest: list[Array | float] = [*[0.0] * self._count, *values]
+        #: The entries of S that are infinite at k = 0.
+        self._infinite = ~np.isfinite(self._symbol_limit) if infinite is None else infinite
+
+    def _symbol(self, order: int, k: Wavenumbers) -> Array:
+        k = np.asarray(k, dtype=float)
+        entries = self._formulas.symbol[order].many([k, *self._rest], k.shape)
+        if self._count == 1:
+            return entries[0]
+        return np.moveaxis(entries, 0, -1).reshape(*k.shape, self._count, self._count)
+
+    def symbol(self, k: Wavenumbers) -> Array:  # type: ignore[override]
+        """S(|k|) at each wavenumber. For n fields it has two further axes of length n."""
+        return self._symbol(0, k)
+
+    def symbol_slope(self, k: Array) -> Array:
+        """dS/d log k."""
+        return self._symbol(1, k)
+
+    def symbol_curvature(self, k: Array) -> Array:
+        """d²S/d(log k)²."""
+        return self._symbol(2, k)
+
+    @cached_property
+    def _symbol_limit(self) -> Array:
+        limit = self._formulas.symbol[0]([0.0, *[0.0] * self._count, *self._values])
+        if np.isnan(limit).any():
+            near, nearer = self._symbol(0, NEAR_ZERO).reshape(2, -1)
+            with np.errstate(invalid="ignore"):
+                settled = np.where(abs(near - nearer) <= AGREEMENT * np.maximum(abs(near), 1.0), nearer, np.inf)
+            limit = np.where(np.isnan(limit), settled, limit)
+        return limit.reshape(self._count, self._count)
+
+    @cached_property
+    def zero_symbol(self) -> Array:
+        """S(0) as an n × n matrix, with 0 for each entry that is infinite."""
+        return (
+            np.zeros(self._infinite.shape)
+            if self._infinite.all()
+            else np.where(self._infinite, 0.0, self._symbol_limit)
+        )
+
+    @property
+    def polynomial_degree(self) -> int | None:
+        """That of W, or None if it is no polynomial."""
+        return self._formulas.degree
+
+    def _locally(self, program: Program, values: Array) -> Array:
+        """A program's outputs at each point of the values of the fields."""
+        fields = [values] if self._count == 1 else list(values)
+        return program.many([0.0, *fields, *self._values], np.shape(fields[0]))
+
+    def potential_at(self, values: Array) -> Array:
+        """W at each point. For n fields, `values` has a first axis of length n."""
+        return self._locally(self._formulas.local[0], values)[0]
+
+    @cached_property
+    def _powers(self) -> list[float] | None:
+        program = self._formulas.powers
+        return program([0.0, 0.0, *self._values]).tolist() if program else None
+
+    def _expand(self, m: Means) -> Expansion:
+        return _FormulaExpansion(self, m) if self._powers is None else PolynomialExpansion(self._powers, float(m))
+
+    @cached_property
+    def _held_means(self) -> Array:
+        return self._formulas.means([0.0, *[0.0] * self._count, *self._values])
+
+
+class _FormulaExpansion(Expansion):
+    """W and its derivatives are taken at m + v, and their values at m subtracted."""
+
+    def __init__(self, form: FormulaForm, m: Means) -> None:
+        self._form, self._means, count = form, np.ravel(m), len(form.fields)
+        self._inputs = [0.0, *self._means.tolist(), *form._values]
+        self._programs = form._formulas.local
+        (self.value,), self._gradient, hessian = (program(self._inputs) for program in self._programs)
+        self._hessian = hessian.reshape(count, count)
+        self.gradient, self.hessian = (self._gradient[0], hessian[0]) if count == 1 else (self._gradient, self._hessian)
+        sizes = abs(self._means)
+        self.cancelled = float(abs(self.value) + sizes.dot(abs(self._gradient) + abs(self._hessian).dot(sizes)))
+
+    def _at(self, order: int, v: Array) -> Array:
+        return self._form._locally(self._programs[order], (v.T + self._means).T)
+
+    def excess(self, v: Array) -> Array:
+        excess = self._at(0, v)[0]
+        excess -= self.value + (self.gradient * v if len(self._means) == 1 else v.T.dot(self._gradient).T)
+        return excess
+
+    def slope(self, v: Array) -> Array:
+        return (self._at(1, v).T - self._gradient).T.reshape(v.shape)
+
+    def stiffness(self, v: Array) -> Array:
+        stiffness = (self._at(2, v).T - self._hessian.ravel()).T
+        return stiffness[0] if len(self._means) == 1 else stiffness.reshape(len(v), *v.shape)
+
+    def tensor(self, order: int) -> Array:
+        return self._form._formulas.potential(order)(self._inputs).reshape((len(self._means),) * order)
