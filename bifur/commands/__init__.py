@@ -5,16 +5,19 @@ import sys
 from collections.abc import Sequence
 
 from bifur.commands.folders import add_output_options, check_same_settings, output_folder
+from bifur.commands.model_options import add_model_file_options, model_from_file
 from bifur.commands.progress import progress_line
 from bifur.commands.shell import Parser, finite, guarded, present, whole
 from bifur.version import __version__
 from dynamics import InputError
 
 __all__ = [
+    "add_model_file_options",
     "add_output_options",
     "check_same_settings",
     "finite",
     "main",
+    "model_from_file",
     "output_folder",
     "present",
     "progress_line",

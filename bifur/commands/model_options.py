@@ -4,9 +4,20 @@ import argparse
 from collections.abc import Callable
 
 from bifur.commands.shell import finite, positive
+from bifur.models.family import family_of
+from bifur.models.files import read_model
+from bifur.models.free_energy import FreeEnergy
+from bifur.systems.naming import within
 from dynamics import InputError, Model, OhtaKawasaki, PhaseFieldCrystal
 
-__all__ = ["add_model_options", "chosen_model", "model_label", "typed_parameter"]
+__all__ = [
+    "add_model_file_options",
+    "add_model_options",
+    "chosen_model",
+    "model_from_file",
+    "model_label",
+    "typed_parameter",
+]
 
 #: Each model's class, and the option for its parameter.
 MODELS = {"ohta-kawasaki": (OhtaKawasaki, "gamma"), "pfc": (PhaseFieldCrystal, "r")}
@@ -66,3 +77,83 @@ def chosen_model(options: argparse.Namespace) -> Model:
 def model_label(model: Model) -> str:
     """The parameters as part of a folder's name, such as "gamma-5"."""
     return "-".join(f"{name}-{value:.12g}".replace("--", "-minus-") for name, value in model.parameters.items())
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    """Read NAME=VALUE."""
+    name, equals, value = text.partition("=")
+    if not (equals and name.strip()):
+        hint = "; the model file goes before --set" if text.lower().endswith(".toml") else ", with no spaces"
+        raise argparse.ArgumentTypeError(f"{text[:60]!r} is not NAME=VALUE{hint}")
+    return name.strip(), finite(value)
+
+
+def add_model_file_options(parser: argparse.ArgumentParser) -> None:
+    """Add the optional MODEL, `--parameter`, `--range` and `--set`, which `model_from_file` reads.
+
+    Parameters
+    ----------
+    parser : argparse.ArgumentParser
+        The parser of a command. MODEL becomes the option `file`. Each option that is not given is None.
+
+    Examples
+    --------
+    >>> from argparse import ArgumentParser
+    >>> from bifur.commands import add_model_file_options
+    >>> parser = ArgumentParser()
+    >>> add_model_file_options(parser)
+    >>> parser.parse_args(["model.toml", "--range", "0", "1", "--set", "q=0.35"])
+    Namespace(file='model.toml', parameter=None, range=[0.0, 1.0], set=[('q', 0.35)])
+    """
+    parser.add_argument("file", nargs="?", metavar="MODEL", help="a TOML file that holds a free energy")
+    parser.add_argument("--parameter", metavar="NAME", help="the parameter to follow (default: that of MODEL)")
+    parser.add_argument("--range", nargs=2, type=finite, metavar=("A", "B"), help="of the parameter that is followed")
+    parser.add_argument(
+        "--set", nargs="+", action="extend", type=_assignment, metavar="NAME=VALUE", help="change parameters of MODEL"
+    )
+
+
+def model_from_file(options: argparse.Namespace) -> FreeEnergy:
+    """Read the model that the options of `add_model_file_options` name.
+
+    Parameters
+    ----------
+    options : argparse.Namespace
+        The parsed options.
+
+    Returns
+    -------
+    FreeEnergy
+        It has the values of `--set`. Its `parameter` and `bounds` are those of the options, or else those that
+        `bifur.track_patterns` would take from the file. Neither is None.
+
+    Raises
+    ------
+    InputError
+        If there is no file or `bifur.read_model` refuses it, if a parameter is unknown, set twice, or both set and
+        followed, or if the parameter to follow or its range is given nowhere.
+
+    Examples
+    --------
+    >>> from argparse import Namespace
+    >>> from pathlib import Path
+    >>> from bifur.commands import model_from_file
+    >>> lines = ['symbol = "(1 - k^2)^2 - r"', 'potential = "g*u^4/4"', "parameters = { r = 0.1, g = 1 }"]
+    >>> _ = Path("model.toml").write_text("\\n".join(lines))
+    >>> model = model_from_file(Namespace(file="model.toml", parameter="r", range=[0, 1], set=[("g", 2)]))
+    >>> model, model.parameter, model.bounds
+    (<FreeEnergy of u; r = 0.1, g = 2>, 'r', (0.0, 1.0))
+    """
+    if not options.file:
+        raise InputError("name a model file, such as model.toml")
+    model, values = read_model(options.file), dict[str, float]()
+    for name, value in options.set or ():
+        if values.setdefault(name, value) != value:
+            raise InputError(f"--set gives {name} two values")
+    with within("--set"):
+        model = model.with_parameters(values) if values else model
+    family = family_of(model, options.parameter, options.range)
+    if family.name in values:
+        raise InputError(f"{family.name} is the parameter that is followed, so it takes --range and not --set")
+    model.parameter, model.bounds = family.name, family.bounds
+    return model
