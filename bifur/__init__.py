@@ -17,6 +17,7 @@ from bifur.cycles.branch import CycleBranch, CycleEvent
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.following import follow_cycles
 from bifur.cycles.simulation import find_cycle
+from bifur.diagrams.boundaries import Boundary
 from bifur.diagrams.certificates import Certificate
 from bifur.diagrams.cross_checks import annealed_seeds
 from bifur.diagrams.files import export_csv, load
@@ -52,6 +53,7 @@ __all__ = [
     "BifurError",
     "BlochEvent",
     "BlochMode",
+    "Boundary",
     "Branch",
     "BranchGraph",
     "Certificate",

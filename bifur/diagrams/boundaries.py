@@ -1,174 +1,150 @@
-"""Energy crossings of patterns, followed in a parameter of the model."""
+"""Energy crossings of phases, followed in a second parameter of the model."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import cast
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from bifur.continuation.branches import Branch
-from bifur.continuation.driver import Progress, follow_problem
-from bifur.continuation.ends import StopReason
-from bifur.continuation.monitors import Folds
-from bifur.continuation.points import Discretisation, Point
-from bifur.continuation.problem import Problem
+from bifur.continuation.branches import FIRST, LAST, Branch
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.driver import Progress, checked_bounds, monitors_of, trace
+from bifur.continuation.monitors import Folds, Monitor
+from bifur.continuation.points import Point
+from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
+from bifur.continuation.start import start_point
 from bifur.diagrams.arms import Arm
+from bifur.diagrams.boundary_ends import SMALL_BALL, BallSize, Edge, Merging
+from bifur.diagrams.boundary_problem import BoundaryProblem
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.isolated_limits import ball_at
+from bifur.diagrams.planes import FormulaPlane, Plane
 from bifur.diagrams.records import Crossing
-from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.vectors import Array
-from bifur.patterns.problem import SETTINGS
-from dynamics import InputError, Model
-from dynamics.cells import Cell
-from dynamics.cells.energy import CellEnergy
+from bifur.patterns.problem import SETTINGS, CellProblem
+from dynamics import InputError
 from dynamics.runtime.threads import one_blas_thread
 
-__all__ = ["BOUNDARY_SETTINGS", "Family", "trace_boundary"]
+__all__ = ["BOUNDARY_SETTINGS", "Boundary", "trace_boundary"]
 
-#: The model at each value of its parameter, such as `OhtaKawasaki`.
-Family = Callable[[float], Model]
-
-STEP = 1e-5  # of the difference in the parameter, scaled
-#: Below this wavenumber, in units of the critical one, the energy no longer fixes the period in double precision.
-LEAST_WAVENUMBER = 0.4
 BOUNDARY_SETTINGS = replace(SETTINGS, step=0.05, angle=0.15, tolerance=1e-10, min_step=1e-4)
+#: The radii of the balls in which a limit of isolated patterns is tried, relative to that which suits its diagram.
+BALL_GROWTHS = (1.0, 1.6, 2.5, 4.0)
 
 
-class BoundaryProblem(Problem):
-    """Steady states of one or two cells, and the m at which their energies are equal.
+@dataclass(eq=False, repr=False)
+class Boundary(Branch):
+    """A `Branch` of crossings in a second parameter, as `follow_boundary` returns it.
 
-    A state is m and then each cell's state. One cell is compared with the uniform state.
-    The discretisation is the length of each cell's state.
+    Its measures are the first parameter under its own name, `energy`, and `wavenumber_1` and `wavenumber_2` for its
+    patterns. For a `FreeEnergy`, `slope_1` and `slope_2` are the derivatives of each phase's energy by the first
+    parameter, which is also in `other_parameters`. The state of a point starts with the first parameter too.
+
+    Examples
+    --------
+    >>> import bifur
+    >>> model = bifur.FreeEnergy("(1 - k^2)^2 - r", "-q*u^3/3 + u^4/4", parameters={"r": 0.1, "q": 0.5})
+    >>> diagram = bifur.track_patterns(model, ["stripes", "spots"], parameter="r", bounds=(-0.1, 0.3))
+    >>> boundary = diagram.follow_boundary(diagram.crossings[0], (0, 0.6), "q")
+    >>> print(boundary.name, round(boundary.other_parameters[-1], 6), *boundary.stop_reasons, sep=", ")
+    uniform/spots, -0.026146, uniform state, bound
     """
 
-    def __init__(self, family: Family, cells: list[Cell], sizes: tuple[int, ...], name: str) -> None:
-        self.family, self.cells, self.sizes, self.parameter_name = family, cells, sizes, name
+    _corrector: Corrector | None = field(default=None, kw_only=True)
+    _segments: dict[tuple[Point, Point], Segment] = field(default_factory=dict, kw_only=True)
 
-    def split(self, u: Array) -> list[Array]:
-        """The state of each cell."""
-        return np.split(u[1:], np.cumsum(self.sizes)[:-1])
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_corrector": None, "_segments": {}}  # they hold functions
 
-    def start_discretisation(self, u: Array) -> Discretisation:
-        return self.sizes
+    @one_blas_thread
+    def between(self, position: float, solved: bool = True) -> Point:
+        """The point at a fractional index, such as 2.5 for halfway from the third point to the fourth.
 
-    def on_discretisation(self, discretisation: Discretisation) -> "BoundaryProblem":
-        return BoundaryProblem(self.family, self.cells, cast(tuple[int, ...], discretisation), self.parameter_name)
-
-    def next_discretisation(self, point: Point) -> tuple[int, ...]:
-        return tuple(cell.wanted_size(state) for cell, state in zip(self.cells, self.split(point.u), strict=True))
-
-    def finer_discretisation(self, point: Point) -> Discretisation | None:
-        sizes = tuple(map(max, self.sizes, self.next_discretisation(point)))
-        return None if sizes == self.sizes else sizes
-
-    def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
-        parts = zip(self.cells, self.on_discretisation(source).split(u), cast(tuple[int, ...], target), strict=True)
-        return np.hstack([u[0], *(cell.resize(state, size) for cell, state, size in parts)])
-
-    def _energies(self, u: Array, p: float) -> list[CellEnergy]:
-        model = self.family(p)
-        return [
-            replace(cell, model=model).at(state, u[0]) for cell, state in zip(self.cells, self.split(u), strict=True)
-        ]
-
-    @staticmethod
-    def _difference(values: list[float]) -> float:
-        return values[0] - sum(values[1:])
-
-    def residual(self, u: Array, p: float) -> Array:
-        energies = self._energies(u, p)
-        return np.hstack([self._difference([e.excess for e in energies]), *(e.gradient for e in energies)])
-
-    def jacobian(self, u: Array, p: float) -> Jacobian:
-        energies, h = self._energies(u, p), STEP * self._parameter_unit(p)
-        hessians, slope = [e.rough for e in energies], self._difference([e.excess_slope for e in energies])
-        inverse = 1 / np.hstack([slope, *(e.diagonal_of(e.rough) for e in energies)])
-        by_means = [hessian.by_mean() for hessian in hessians]
-
-        def product(change: Array) -> Array:
-            parts = self.split(change)
-            gaps = [float(e.gradient @ part) for e, part in zip(energies, parts, strict=True)]
-            rows = (
-                hessian(part) + change[0] * by_mean
-                for hessian, part, by_mean in zip(hessians, parts, by_means, strict=True)
-            )
-            return np.hstack([slope * change[0] + self._difference(gaps), *rows])
-
-        by_parameter = (self.residual(u, p + h) - self.residual(u, p - h)) / (2 * h)
-        return Jacobian(product, by_parameter, lambda residual: inverse * residual)
-
-    def _parameter_unit(self, p: float) -> float:
-        """Near onset everything scales with the distance from it, which m*² measures."""
-        h = 1e-7 * abs(p)
-        onset, next_onset = (self.family(q).critical_mean ** 2 for q in (p, p + h))
-        return min(abs(p), 2 * h * onset / max(abs(next_onset - onset), 1e-300))
-
-    def scale(self, u: Array, p: float) -> Array:
-        model = self.family(p)
-        units = (replace(cell, model=model).units(n) for cell, n in zip(self.cells, self.sizes, strict=True))
-        return np.hstack([model.amplitude_unit, *units, self._parameter_unit(p)])
-
-    def identity(self, x: Array) -> Array:
-        return x[[0, -1]]
-
-    def measures(self, u: Array, p: float) -> dict[str, float]:
-        energies = self._energies(u, p)
-        periods = {f"wavenumber_{n + 1}": e.wavenumber for n, e in enumerate(energies) if e.free}
-        return {"m": float(u[0]), "energy": self.family(p).uniform_energy(u[0]) + energies[0].excess, **periods}
-
-    def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
-        least = LEAST_WAVENUMBER * self.family(point.parameter).critical_wavenumber
-        for energy, change in zip(
-            self._energies(point.u, point.parameter), self.split(point.tangent[:-1]), strict=True
-        ):
-            if energy.free and change[0] < 0 and energy.wavenumber < least:
-                return StopReason.PERIOD_DIVERGES
-        return None
+        If it is not `solved` for, it is interpolated at almost no cost, and has no measures.
+        """
+        if not (len(self) > 1 and 0 <= position <= len(self) - 1):
+            raise InputError(f"the position must be from 0 to {len(self) - 1} on a curve of several points")
+        if (corrector := self._corrector) is None:
+            raise InputError("a copy of a boundary has only its points; follow it again to solve between them")
+        index = min(int(position), len(self) - 2)
+        ends = self.points[index], self.points[index + 1]
+        if (segment := self._segments.get(ends)) is None:
+            segment = self._segments[ends] = Segment(corrector, *ends)
+        if not solved:
+            return segment.interpolated(position - index)
+        corrector.problem.step_accepted(ends[0])  # a cell without symmetry is held where it lies there
+        return corrector.measured(segment.at(position - index))
 
 
-def _parameter_name(family: Family, parameter: float, bounds: tuple[float, float]) -> str:
-    """That of the model's parameter which the family sets."""
-    values = (parameter, *bounds)
-    models = [family(value).parameters for value in values]
-    return next((name for name in models[0] if tuple(own.get(name) for own in models) == values), "p")
+def _drifting_arm(diagram: DiagramContents, crossing: Crossing) -> Arm:
+    """The arm whose period diverges at a limit."""
+    branch = diagram.branch(str(crossing.limit_of))
+    arms = [arm for arm in (Arm(branch, span) for span in (branch.first_arm, *branch.arms)) if arm.lower < arm.upper]
+    ends = [(arm, branch.points[arm.drifting_side]) for arm in arms if arm.drifting_side is not None]
+    return min(ends, key=lambda own: abs(own[1].parameter - crossing.m))[0]
+
+
+def _start(diagram: DiagramContents, crossing: Crossing, plane: Plane, growth: float) -> tuple[BoundaryProblem, Array]:
+    """The problem of a crossing, and a guess for its x. A limit gets a ball that has grown by that factor."""
+    sides: list[tuple[CellProblem, int, Array]] = []
+    points = iter(crossing.points)
+    for name, sign in zip(crossing.phases, (1, -1), strict=True):
+        if name == crossing.limit_of:
+            cell, state = ball_at(_drifting_arm(diagram, crossing), crossing.m, growth)
+            sides.append((CellProblem(cell, diagram.family), sign, state))
+        elif len(state := next(points).u):
+            sides.append((diagram.branch(name).any_problem(), sign, state))
+    problems, signs, states = zip(*sides, strict=True)
+    return BoundaryProblem(plane, problems, signs, tuple(map(len, states))), np.hstack(
+        [crossing.m, *states, plane.start]
+    )
+
+
+def _edges(p_bounds: tuple[float, float] | None) -> list[Monitor]:
+    return [Edge("bound", lambda u, q, bound=bound: u[0] - bound) for bound in p_bounds or ()]  # type: ignore[misc]
+
+
+def _followed(
+    problem: BoundaryProblem,
+    guess: Array,
+    crossing: Crossing,
+    edges: Sequence[Monitor],
+    settings: Settings,
+    progress: Progress | None,
+) -> Boundary:
+    """The boundary of a `Model` stops at its first fold. That of a `FreeEnergy` goes on for as long as it exists."""
+    corrector, plane = Corrector(problem, settings), problem.plane
+    start = start_point(corrector, guess)
+    merging = Merging(problem, start) if isinstance(plane, FormulaPlane) else None
+    events = [merging, *[BallSize(problem)] * crossing.limit] if merging else [Folds(terminal=True)]
+    monitors = monitors_of(problem, [*events, *edges])
+    curve = trace(corrector, start, plane.bounds, monitors, name="/".join(crossing.phases), progress=progress)
+    curve.attributes["limit"] = crossing.limit
+    if merging:
+        curve.other_name = plane.first
+        for side, end in ((FIRST, curve.points[FIRST].reversed()), (LAST, curve.points[LAST])):
+            curve.end(side, merging.explained(curve.stop_reasons[side], end))
+    return Boundary(**{part.name: getattr(curve, part.name) for part in fields(Branch)}, _corrector=corrector)
 
 
 @one_blas_thread
 def trace_boundary(
     diagram: DiagramContents,
     crossing: Crossing,
-    family: Family,
-    parameter: float,
-    bounds: tuple[float, float],
+    plane: Plane,
     settings: Settings,
     progress: Progress | None,
-) -> Branch:
-    """Follow a crossing of a diagram whose model is `family(parameter)`."""
-    if not any((own.phases, own.m) == (crossing.phases, crossing.m) for own in diagram.crossings):
-        raise InputError(
-            f"the crossing of {' and '.join(crossing.phases)} at m = {crossing.m:.9g} is not one of this diagram"
-        )
-    if min(family(p).critical_mean for p in bounds) == 0:
-        raise InputError(f"the model has no patterns at one of the bounds {bounds!r}")
-    branches = [diagram.branch(name) for name in crossing.phases]
-    if crossing.limit:
-        cell, state = ball_at(Arm(branches[0]), crossing.m)
-        cells, states = [cell], [state]
-    else:
-        cells = [branch.problem().cell for branch in branches if branch.pattern]
-        states = [point.u for point in crossing.points if len(point.u)]
-    problem = BoundaryProblem(family, cells, tuple(map(len, states)), _parameter_name(family, parameter, bounds))
-    curve = follow_problem(
-        problem,
-        np.hstack([crossing.m, *states]),
-        parameter,
-        bounds,
-        events=[Folds(terminal=True)],
-        settings=settings,
-        name="/".join(crossing.phases),
-        progress=progress,
-    )
-    curve.attributes["limit"] = crossing.limit
+    p_bounds: tuple[float, float] | None = None,
+) -> Boundary:
+    """Follow a crossing of a diagram through a plane whose `start` is the model of the diagram."""
+    known = [own for own in diagram.crossings if (own.phases, own.m) == (crossing.phases, crossing.m)]
+    if not known:
+        place = f"{diagram.parameter_name} = {crossing.m:.9g}"
+        raise InputError(f"the crossing of {' and '.join(crossing.phases)} at {place} is not one of this diagram")
+    plane.bounds = checked_bounds(plane.bounds, plane.start, plane.second)
+    edges = _edges(None if p_bounds is None else checked_bounds(p_bounds, crossing.m, plane.first))
+    for growth in BALL_GROWTHS:
+        curve = _followed(*_start(diagram, known[0], plane, growth), crossing, edges, settings, progress)
+        if SMALL_BALL not in curve.stop_reasons:
+            break
     return curve

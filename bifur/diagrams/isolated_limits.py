@@ -80,11 +80,11 @@ def isolated_limit(arm: Arm, uniform: Arm) -> Crossing:
     return Crossing(phases, m, family.uniform_energy(m), error, limit=True, points=points)
 
 
-def ball_at(arm: Arm, m: float) -> tuple[Cell, Array]:
-    """The isolated pattern of zero energy near m, in a ball that is large enough at any γ."""
+def ball_at(arm: Arm, m: float, growth: float = 1.0) -> tuple[Cell, Array]:
+    """The isolated pattern of zero energy near m, in a ball that is large enough at any γ, times a `growth`."""
     dim, profile, radius, cutoff = _last_feature(arm)
     large = LARGE_RADIUS if arm.family.has_known_phases else LARGE_SPACINGS * radius
-    problem, point, _ = _solve_in_ball(arm, dim, max(radius, large), cutoff, profile, m)
+    problem, point, _ = _solve_in_ball(arm, dim, growth * max(radius, large), cutoff, profile, m)
     return problem.cell, point.u
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from functools import partial
 
-from bifur.continuation.branches import Branch
 from bifur.continuation.driver import Progress
 from bifur.continuation.html import html_table
 from bifur.continuation.points import Point
 from bifur.continuation.settings import Settings
-from bifur.diagrams.boundaries import BOUNDARY_SETTINGS, Family, trace_boundary
+from bifur.diagrams.boundaries import BOUNDARY_SETTINGS, Boundary, trace_boundary
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.cross_checks import RunProgress, add_cross_checks
+from bifur.diagrams.planes import FormulaPlane, ModelFamily, ModelPlane, Plane
 from bifur.diagrams.records import Crossing
 from bifur.diagrams.stable_ranges import StableRanges, stable_ranges
 from bifur.diagrams.tasks import Tasks
@@ -137,20 +137,30 @@ class PhaseDiagram(DiagramContents):
         bounds: tuple[float, float],
         parameter: str | None = None,
         *,
+        p_bounds: tuple[float, float] | None = None,
         settings: Settings = BOUNDARY_SETTINGS,
         progress: Progress | None = None,
-    ) -> Branch:
-        """Follow a crossing as a field of the model changes, which need not be named if it is the only one.
+    ) -> Boundary:
+        """Follow a crossing as a second parameter changes within `bounds`. It need not be named if it is the only one.
 
-        The model must be a dataclass. For any other, and for the result, see `bifur.follow_boundary`.
+        The first parameter is solved for. It may leave the range of the diagram, but not `p_bounds`. For a
+        `FreeEnergy` the curve passes folds, and its `stop_reasons` say where the crossing ceases to exist: at the
+        "uniform state", where "the phases merge", where "a phase ends", or where a "period diverges". A `Model` must
+        be a dataclass. For any other, see `bifur.follow_boundary`.
         """
-        model, names = known_model(self.model), list(self.parameters)
+        model = known_model(self.model)
+        names = [name for name in self.parameters if isinstance(model, Model) or name != self.parameter_name]
         name = names[0] if parameter is None and len(names) == 1 else parameter
-        if name not in names or not is_dataclass(model):
+        plane: Plane
+        if not isinstance(model, Model):
+            if name is None:
+                raise InputError(f"name the second parameter; the others of the model are {', '.join(names) or 'none'}")
+            plane = FormulaPlane(self.family, name, bounds, crossing.m)
+        elif name in names and is_dataclass(model):
+            plane = ModelPlane(lambda p: replace(model, **{name: p}), self.parameters[name], bounds)
+        else:
             raise InputError(f"name a field of {model} to vary, or give bifur.follow_boundary a family of models")
-        return trace_boundary(
-            self, crossing, lambda p: replace(model, **{name: p}), self.parameters[name], bounds, settings, progress
-        )
+        return trace_boundary(self, crossing, plane, settings, progress, p_bounds)
 
 
 def cross_check(
@@ -206,7 +216,7 @@ def cross_check(
 
 
 def follow_boundary(
-    family: Family,
+    family: ModelFamily,
     parameter: float,
     graph: BranchGraph,
     crossing: Crossing,
@@ -214,10 +224,10 @@ def follow_boundary(
     *,
     settings: Settings = BOUNDARY_SETTINGS,
     progress: Progress | None = None,
-) -> Branch:
+) -> Boundary:
     """Follow a crossing of patterns as a parameter of their model changes.
 
-    For a field of a dataclass, `graph.follow_boundary(crossing, bounds)` is shorter.
+    For a field of a dataclass, `graph.follow_boundary(crossing, bounds)` is shorter. A `FreeEnergy` needs that form.
 
     Parameters
     ----------
@@ -237,7 +247,7 @@ def follow_boundary(
 
     Returns
     -------
-    Branch
+    Boundary
         It has the measures `m`, `energy`, and `wavenumber_1` and `wavenumber_2` for its patterns.
 
     Raises
@@ -255,4 +265,6 @@ def follow_boundary(
     array([0.0486, 0.0673])
     """
     diagram = PhaseDiagram.of(graph, family(parameter))
-    return trace_boundary(diagram, crossing, family, parameter, bounds, settings, progress)
+    if not isinstance(diagram.model, Model):
+        raise InputError("for a FreeEnergy, name the second parameter: diagram.follow_boundary(crossing, bounds, name)")
+    return trace_boundary(diagram, crossing, ModelPlane(family, parameter, bounds), settings, progress)

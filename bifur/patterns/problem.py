@@ -1,7 +1,9 @@
 """Steady states of one cell as a continuation problem in the parameter of a family."""
 
+import copy
 import math
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -51,6 +53,12 @@ class CellProblem(Problem):
         self._coarse = CoarseInverse(space) if isinstance(space, FourierSpace) and space.is_asymmetric else None
         self.loosest_solve = SOFT_FORCING if self._coarse else 1.0
         self._anchor = Anchor(cell, space) if isinstance(space, FourierSpace) and space.slides else None
+
+    def moved(self, family: Family, cell: Cell) -> Self:
+        """The same problem in another family, with a cell of the same space. It shares its anchor."""
+        other = copy.copy(self)
+        other.family, other.cell, other._last = family, cell, None
+        return other
 
     def energy(self, u: Array, p: float) -> CellEnergy:
         """The energy at a state. The residual, the Jacobian and the measures share the latest one."""
