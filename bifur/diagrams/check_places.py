@@ -8,7 +8,7 @@ import numpy as np
 
 from bifur.diagrams.arms import compared_arms
 from bifur.diagrams.contents import DiagramContents
-from bifur.diagrams.records import PhaseRange
+from bifur.diagrams.records import Crossing, PhaseRange
 from bifur.diagrams.review import arm_of, is_too_large
 
 __all__ = ["few_places", "places_for_runs", "places_for_stability"]
@@ -18,6 +18,7 @@ __all__ = ["few_places", "places_for_runs", "places_for_stability"]
 PAST_THE_EDGE, OFF_THE_JUNCTION = 0.05, 0.015
 SPACING = 0.22  # the widest gap between the places in a range of patterns, in that unit
 SAME_PLACE = 0.004
+LEVEL = 1e-3  # a relative difference of two slopes
 
 
 def few_places(diagram: DiagramContents) -> list[float]:
@@ -50,10 +51,16 @@ def _alone(diagram: DiagramContents) -> Iterator[PhaseRange]:
                 yield PhaseRange(span.phase, lower, upper)
 
 
+def _is_sharp(crossing: Crossing) -> bool:
+    """Whether two different states cross, and not two that are about to meet."""
+    slopes = [point.measures["excess_slope"] for point in crossing.points]
+    return not crossing.limit and np.ptp(slopes) > LEVEL * np.abs(slopes).max()
+
+
 def _spread(diagram: DiagramContents, span: PhaseRange) -> list[float]:
     """The ends of a range, or places just inside them where a branch ends, and enough between. The ends are first."""
     family, width = diagram.family, span.upper - span.lower
-    sharp = {*family.bounds, *(crossing.m for crossing in diagram.crossings if not crossing.limit)}
+    sharp = {*family.bounds, *(crossing.m for crossing in diagram.crossings if _is_sharp(crossing))}
     sharp |= {edge for own in diagram.coexistence for edge in (own.lower, own.upper)}
     inward = min(OFF_THE_JUNCTION * family.unit, width / 4)
     places = [edge if edge in sharp else edge + sign * inward for edge, sign in ((span.lower, 1), (span.upper, -1))]
@@ -67,7 +74,10 @@ def _spread(diagram: DiagramContents, span: PhaseRange) -> list[float]:
     costs = [math.inf, *(sample.cost for sample in family.samples), math.inf] if inside else []
     dips = [s.p for i, s in enumerate(family.samples if inside else []) if s.cost < min(costs[i], costs[i + 2])]
     soft = [sample.p for sample in inside if sample.has_pattern or sample.p in dips]
-    return [*(p for p in places if p not in family.bounds or not family.is_plain or len(diagram.ranges) == 1), *soft]
+    return [
+        *(p for p in places if p not in family.bounds or not family.has_one_length or len(diagram.ranges) == 1),
+        *soft,
+    ]
 
 
 def _new(diagram: DiagramContents, wanted: list[tuple[float, float]], done: list[float]) -> list[float]:

@@ -35,6 +35,7 @@ PROBES = 5  # in each range of one phase, with its two ends
 #: A pattern is at least this share as hard to compress as the uniform state, unless it is about to fall apart.
 SOFTEST = 0.05
 SAME_MEAN = 1e-5  # of the unit of amplitude; a descent that ends this near A has found A itself
+ALIKE = 0.02  # two rough depths that agree to this share are taken for one
 MOST_STEPS = 60
 
 
@@ -186,10 +187,17 @@ def _partners(arm: Arm, arms: Sequence[Arm]) -> list[_Partner]:
 
 def _deepest(arm: Arm, partners: Sequence[_Partner], p: float) -> _Partner | None:
     """The partner that lies furthest below the tangent to an arm at p, if any does by more than the error."""
-    point = arm.solve(p)
+    try:
+        point = arm.solve(p)
+    except ConvergenceError:  # where the arm leaves another, Newton's method is singular
+        point = arm.points[int(abs(arm.places - p).argmin())]
     tangent, error = _tangent(arm, point), 10 * (arm.truncation(point) + arm.rounding(point))
     depths = [partner.depth(tangent, afresh=True) for partner in partners]
-    return partners[int(np.argmin(depths))] if min(depths) < -error else None
+    # A pattern may have fallen into one of more symmetry, which is listed earlier.
+    return next(
+        (own for own, depth in zip(partners, depths, strict=True) if depth < min(-error, (1 - ALIKE) * min(depths))),
+        None,
+    )
 
 
 def splits_off(arm: Arm, arms: Sequence[Arm], p: float) -> bool:
@@ -213,7 +221,8 @@ def _within(span: Span, arms: Sequence[Arm], crossings: Sequence[Crossing]) -> l
                 pair = {arm.name, partner.arm.name}
                 edges = (edge for c in crossings if set(c.phases) == pair for edge in c.coexistence or ())
                 edge = next((edge for edge in edges if min(inside, outside) < edge < max(inside, outside)), None)
-                edge = _edge(arm, partner, inside, outside) if edge is None else edge
+                with suppress(ConvergenceError):  # it then lies so near the end of the arm that that serves
+                    edge = _edge(arm, partner, inside, outside) if edge is None else edge
                 ends[outside] = inside = outside if edge is None else edge
                 others = [other for other in partners if other is not partner]
                 if not others or (partner := _deepest(arm, others, inside)) is None:

@@ -62,23 +62,22 @@ def _crossings_of(diagram: DiagramContents, first: Arm, second: Arm, arms: Seque
     """All of two phases that were asked for. With a rival that bifur has added, only those that may matter."""
     is_rival = any(arm.branch.attributes.get("rival") for arm in (first, second))
     matters = partial(_is_near_the_lowest, first, second, arms) if is_rival else lambda places: True
-    try:
-        found, unclear = find_crossings(first, second, matters)
-        if second.pattern is None and not found and first.drifting_side is not None:
-            end = first.branch.points[first.drifting_side]
+    found = find_crossings(first, second, matters)
+    if second.pattern is None and not found.crossings and first.drifting_side is not None:
+        end = first.branch.points[first.drifting_side]
+        is_alone = second.covers(end.parameter) and abs(second.estimate(end.parameter)) <= abs(end.measures["excess"])
+        try:
             # Drops that part inside a range of coexistence only show that the sample splits.
-            is_alone = second.covers(end.parameter) and abs(second.estimate(end.parameter)) <= abs(
-                end.measures["excess"]
-            )
             if is_alone and falls_apart(first) and not splits_off(first, arms, end.parameter):
-                found = [isolated_limit(first, second)]
-    except ConvergenceError as error:
-        if diagram.family.is_plain and not is_rival:  # elsewhere the review tells whether it matters
-            diagram.failures.append(f"{first.name}/{second.name}: {error}")
-        return []
-    if unclear:
-        cast(list[Stretch], diagram.settings.setdefault("unresolved", [])).extend(unclear)
-    return found
+                found.crossings.append(isolated_limit(first, second))
+        except ConvergenceError as error:
+            found.errors.append(str(error))
+    if found.unresolved:
+        cast(list[Stretch], diagram.settings.setdefault("unresolved", [])).extend(found.unresolved)
+    # Between phases that bifur chose, the review tells whether a crossing that is missing matters.
+    if not any(arm.branch.attributes.get("optional") for arm in (first, second) if arm.pattern):
+        diagram.failures += [f"{first.name}/{second.name}: {error}" for error in found.errors[:1]]
+    return found.crossings
 
 
 def _completed(crossing: Crossing, arms: Sequence[Arm], new: Sequence[Branch]) -> Crossing:

@@ -21,7 +21,7 @@ from bifur.diagrams.tasks import Tasks, task_for
 from bifur.models.family import Family, family_of
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.anneal import AnnealResult, RefineCell, Run, Stage, anneal, empty_box, fast_schedule
-from dynamics.anneal.screening import ScreenCells
+from dynamics.anneal.screening import LARGE, MEDIUM, SMALL, ScreenCells
 from dynamics.cells.relaxing import phase_of
 from dynamics.runtime.processes import side_by_side
 from dynamics.runtime.threads import one_blas_thread
@@ -43,7 +43,10 @@ ROUNDS_IN_MIXTURES = 2  # inside a range of coexistence, ever larger cells are e
 def _schedule(family: Family, dim: int, is_mixture: bool = False) -> list[Stage]:
     if family.has_known_phases or dim != 2:
         return fast_schedule(descent=DESCENT[dim])
-    return [ScreenCells(large=not (is_mixture or family.is_plain)), RefineCell()]
+    if is_mixture or family.is_plain:
+        return [ScreenCells(SMALL), RefineCell()]
+    # Superlattices come from the resonance of two wavelengths.
+    return [ScreenCells(SMALL + MEDIUM + LARGE * (not family.has_one_length)), RefineCell()]
 
 
 def _anneal(

@@ -1,7 +1,9 @@
 """Where the energies of two patterns cross, by Newton's method in the parameter."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +22,12 @@ MAX_ITERATIONS = 30
 TOUCHING = 3e-3  # a difference of slopes, relative to the greatest
 ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
 WEAK = 10  # times the energy of a weak pattern, which stands in for the greatest gap
+DEAD = 1e-9  # of the unit of energy; weaker patterns are at their onset, where Newton's method is singular
 CLOSE = 1e-3  # of the energy
 CLOSE_POINTS = 3  # so many in a row whose order the splines cannot tell are solved for
+
+#: Says whether a crossing anywhere between the first and the last of some places could be one of ground states.
+Matters = Callable[[Array], bool]
 
 
 class _Sample(NamedTuple):
@@ -34,63 +40,81 @@ class _Sample(NamedTuple):
     slope: float = 0.0
 
 
-def find_crossings(first: Arm, second: Arm, matters: Callable[[Array], bool]) -> tuple[list[Crossing], list[Stretch]]:
-    """Every crossing of two arms, and where their order is not resolved. Crossings are added to both branches.
+@dataclass
+class Meetings:
+    """The crossings of two arms, where their order is not resolved, and why some place could not be looked into."""
 
-    A stretch is only looked into if it `matters`.
-    """
-    lower, upper = max(first.lower, second.lower), min(first.upper, second.upper)
-    if not lower < upper:
-        return [], []
-    means = np.union1d(first.places, second.places)
-    means = means[(lower <= means) & (means <= upper)]
-    gap, doubt = (
-        first.estimate(means) - second.estimate(means),
-        first.estimate.doubt(means) + second.estimate.doubt(means),
-    )
+    crossings: list[Crossing] = field(default_factory=list)
+    unresolved: list[Stretch] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def _noting(errors: list[str]) -> Iterator[None]:
+    """A solve that fails at one place leaves the others alone."""
+    try:
+        yield
+    except ConvergenceError as error:
+        errors.append(str(error))
+
+
+def _samples(first: Arm, second: Arm, matters: Matters, found: Meetings) -> list[_Sample]:
+    """The gap at each point of either arm where it has a sign: from the splines, or solved for if they are close."""
+    places = np.union1d(first.places, second.places)
+    places = places[(max(first.lower, second.lower) <= places) & (places <= min(first.upper, second.upper))]
+    one, other = first.estimate(places), second.estimate(places)
+    gap, doubt = one - other, first.estimate.doubt(places) + second.estimate.doubt(places)
     # Where branches meet, energies and slopes agree, and the sign of the gap is only that of their truncation.
-    slope = abs(first.estimate.slope(means) - second.estimate.slope(means))
+    slope = abs(first.estimate.slope(places) - second.estimate.slope(places))
     # A weak pattern is judged by its own energy, since the range may reach far stronger ones.
-    size = np.minimum(abs(gap).max(), WEAK * np.maximum(abs(first.estimate(means)), abs(second.estimate(means))))
-    kept = abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2 * size, ROUNDING * abs(gap).max())
-    clear = abs(gap) > doubt + TOUCHING * abs(gap).max()
-    samples = {m: _Sample(m, *rest) for m, *rest in zip(means[kept].tolist(), gap[kept], clear[kept], strict=True)}
-    unresolved = []
-    for run in _close_runs(first, second, means, abs(gap) < np.maximum(10 * doubt, CLOSE * abs(first.estimate(means)))):
-        if not matters(means[run]):
-            continue
-        samples = {m: sample for m, sample in samples.items() if m not in means[run]}
-        for is_known, group in itertools.groupby(_solved_run(first, second, means[run]), key=lambda s: s.clear):
-            own = list(group)
-            if is_known:
-                samples |= {sample.m: sample for sample in own}
-            elif len(own) > 1:
-                unresolved.append(Stretch((first.name, second.name), own[0].m, own[-1].m))
-    means, gap, clear, solved, _ = np.array(sorted(samples.values())).reshape(-1, len(_Sample._fields)).T
-    crossings: list[Crossing] = []
-    for i in np.flatnonzero(gap[:-1] * gap[1:] < 0):
-        if not matters(means[i : i + 2]):
-            continue
-        # Far-apart patterns differ by less than the splines' error, so such a change of sign is confirmed by solving.
-        around = [max(i - 1, 0), min(i + 2, len(means) - 1)]
-        is_clear = any(clear[pair].all() and gap[pair].prod() < 0 for pair in ([i, i + 1], around))
-        if not (is_clear or any(_crosses(first, second, means[pair]) for pair in ([i, i + 1], around))):
-            continue
-        if solved[i : i + 2].any():
-            start = means[i] + (means[i + 1] - means[i]) * gap[i] / (gap[i] - gap[i + 1])
-            limits = (float(means[i]), float(means[i + 1])) if solved[i : i + 2].all() else (lower, upper)
-        else:
-            start = find_root(
-                lambda m: float(first.estimate(m) - second.estimate(m)),
-                means[i],
-                means[i + 1],
-                1e-12 * first.family.unit,
-            )
-            limits = lower, upper
-        found = _solve(*((first, second) if gap[i] < 0 else (second, first)), float(start), limits)
-        if all(abs(found.m - known.m) > found.error + known.error for known in crossings):
-            crossings.append(found)
-    return crossings, unresolved
+    size = np.minimum(abs(gap).max(), WEAK * (strength := np.maximum(abs(one), abs(other))))
+    is_alive = strength > DEAD * first.family.scales.energy
+    kept = is_alive & (
+        abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2 * size, ROUNDING * abs(gap).max())
+    )
+    clear = abs(gap) > doubt + TOUCHING * size
+    samples = {m: _Sample(m, *rest) for m, *rest in zip(places[kept].tolist(), gap[kept], clear[kept], strict=True)}
+    for run in _close_runs(first, second, places, is_alive & (abs(gap) < np.maximum(10 * doubt, CLOSE * abs(one)))):
+        with _noting(found.errors):
+            solved = _solved_run(first, second, places[run]) if matters(places[run]) else []
+            samples = {m: sample for m, sample in samples.items() if not (solved and m in places[run])}
+            for is_known, group in itertools.groupby(solved, key=lambda s: s.clear):
+                own = list(group)
+                if is_known:
+                    samples |= {sample.m: sample for sample in own}
+                elif len(own) > 1:
+                    found.unresolved.append(Stretch((first.name, second.name), own[0].m, own[-1].m))
+    return sorted(samples.values())
+
+
+def _crossing_in(first: Arm, second: Arm, samples: list[_Sample], i: int) -> Crossing | None:
+    """The one between a sample and the next, whose gaps differ in sign."""
+    a, b = samples[i : i + 2]
+    # Far-apart patterns differ by less than the splines' error, so such a change of sign is confirmed by solving.
+    pairs = (a, b), (samples[max(i - 1, 0)], samples[min(i + 2, len(samples) - 1)])
+    is_clear = any(x.clear and y.clear and x.gap * y.gap < 0 for x, y in pairs)
+    if not (is_clear or any(_crosses(first, second, (x.m, y.m)) for x, y in pairs)):
+        return None
+    limits = (a.m, b.m) if a.solved and b.solved else (max(first.lower, second.lower), min(first.upper, second.upper))
+    if a.solved or b.solved:
+        start = a.m + (b.m - a.m) * a.gap / (a.gap - b.gap)
+    else:
+        start = find_root(lambda m: float(first.estimate(m) - second.estimate(m)), a.m, b.m, 1e-12 * first.family.unit)
+    return _solve(*((first, second) if a.gap < 0 else (second, first)), float(start), limits)
+
+
+def find_crossings(first: Arm, second: Arm, matters: Matters) -> Meetings:
+    """Every crossing of two arms in the stretches that matter. Each is added to both branches."""
+    found = Meetings()
+    if not max(first.lower, second.lower) < min(first.upper, second.upper):
+        return found
+    samples = _samples(first, second, matters, found)
+    for i, (a, b) in enumerate(itertools.pairwise(samples)):
+        with _noting(found.errors):
+            own = a.gap * b.gap < 0 and matters(np.array([a.m, b.m])) and _crossing_in(first, second, samples, i)
+            if own and all(abs(own.m - known.m) > own.error + known.error for known in found.crossings):
+                found.crossings.append(own)
+    return found
 
 
 def _close_runs(first: Arm, second: Arm, means: Array, close: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
@@ -123,7 +147,7 @@ def _solved(first: Arm, second: Arm, m: float) -> _Sample:
     return _Sample(m, gap, bool(abs(gap) > error), True, float(slopes[0] - slopes[1]))
 
 
-def _crosses(first: Arm, second: Arm, means: Array) -> bool:
+def _crosses(first: Arm, second: Arm, means: tuple[float, float]) -> bool:
     before, after = (first.solve(m).measures["excess"] - second.solve(m).measures["excess"] for m in means)
     return before * after < 0
 

@@ -26,8 +26,10 @@ from dynamics.cells.energy import CellEnergy
 
 __all__ = ["FieldStart", "Status", "add_rival", "add_start", "checksum", "folds_of", "start_of"]
 
-SAME_ENERGY = 1e-7
+#: Of two states, relative to their gain. A rival in the plane may have only just left another branch.
+SAME_ENERGY, SAME_RIVAL = 1e-7, 3e-9
 SAME_MEAN = 1e-6  # of the unit of amplitude, between the mean of a field and that of its model
+LARGEST_RIVAL = 5000  # unknowns in the plane, at which a branch takes about half a minute
 #: A rival is only followed while it is about the lowest, which takes far fewer steps.
 RIVAL_SETTINGS = replace(SETTINGS, max_steps=80, min_step=1e-5)
 
@@ -106,11 +108,14 @@ def add_start(
 ) -> PhaseBranch | None:
     """Continue a start as a new branch, unless it lies on one that is there."""
     cell, pattern, m, family = start.problem.cell, start.problem.pattern, start.m, diagram.family
+    if is_rival and diagram.dim == 2 and len(start.state) > LARGEST_RIVAL:
+        raise InputError(f"its cell needs {len(start.state):,} unknowns, and may be on the way to a quasicrystal")
     state = start_point(Corrector(start.problem, SETTINGS), np.append(start.state, m)).u
     excess, arms = start.problem.levels(state, m)["excess"], compared_arms(diagram)
+    same = SAME_RIVAL if is_rival and diagram.dim == 2 else SAME_ENERGY
     for arm in arms:
         is_near = arm.covers(m) and abs(arm.estimate(m) - excess) <= arm.estimate.doubt(m) + 0.01 * abs(excess)
-        if is_near and math.isclose((point := arm.solve(m)).measures["excess"], excess, rel_tol=SAME_ENERGY):
+        if is_near and math.isclose((point := arm.solve(m)).measures["excess"], excess, rel_tol=same):
             if not is_rival and arm.points[0] in arm.branch.points[arm.branch.first_arm]:
                 arm.branch.seed = arm.branch.points.index(arm.record(point))
                 arm.branch.attributes["seeded_by"] = "field"

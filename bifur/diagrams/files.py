@@ -14,7 +14,7 @@ from bifur.diagrams.records import CrossCheck, Crossing, PhaseRange, Verdict
 from bifur.diagrams.tasks import quote_names
 from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import GraphContents
-from bifur.graph.export import BRANCH_TABLES, write_branch_tables, write_table
+from bifur.graph.export import BRANCH_TABLES, distinct_names, write_branch_tables, write_table
 from bifur.graph.store import Json, Stored, read_graph
 from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.phase_branch import PhaseBranch, is_phase
@@ -140,17 +140,19 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
     columns = ["m", "error", "energy", "ground_state", "limit", "prediction"]
     write_table(
         crossings,
-        [
-            "phases",
-            graph.parameter_name if graph.crossings else "m",
-            *columns[1:],
-            "coexistence_1",
-            "coexistence_2",
-            "among",
-            "proof_low",
-            "proof_high",
-            "no_proof",
-        ],
+        distinct_names(
+            [
+                "phases",
+                graph.parameter_name if graph.crossings else "m",
+                *columns[1:],
+                "coexistence_1",
+                "coexistence_2",
+                "among",
+                "proof_low",
+                "proof_high",
+                "no_proof",
+            ]
+        ),
         (
             [
                 "/".join(c.phases),
@@ -165,5 +167,5 @@ def export_csv(graph: BranchGraph, folder: PathLike) -> None:
         ),
     )
     columns = ["m", "pattern", "energy", "branch", "branch_energy", "verdict", "seed"]
-    header = [graph.parameter_name if graph.cross_checks else "m", *columns[1:]]
+    header = distinct_names([graph.parameter_name if graph.cross_checks else "m", *columns[1:]])
     write_table(checks, header, ([getattr(check, name) for name in columns] for check in graph.cross_checks))

@@ -14,14 +14,14 @@ from bifur.patterns.stability import stability_in, zone_of
 from dynamics import ConvergenceError, Energy, Field
 from dynamics.anneal.starts import added
 from dynamics.cells.relaxing import is_flat, relax_cell
-from dynamics.naming.lattices import Modes, Parts
+from dynamics.naming.lattices import FAINT, Modes, Parts, primitive_cell
 
 __all__ = ["falls_into"]
 
 MOST_CELLS = 6  # of the pattern in one of the state that it falls into
 LATTICES = 2  # that are tried, of those that come nearest to the Bloch vector
 PUSH, NOISE, SHEAR = 0.3, 0.02, 0.03  # of the pattern's own amplitude, and a strain
-ROUGH, TAIL = 1e-5, 1e-4  # tell a gain of about 1e-8 of the energy
+ROUGH, TAIL = 1e-6, 2e-5  # tell a gain of about 1e-9 of the energy
 
 
 def _fractions(q: Array) -> list[tuple[int, Array]]:
@@ -50,7 +50,13 @@ def _pushed(pattern: Modes, mode: BlochMode) -> Iterator[Field]:
         total = np.zeros((len(indices), len(names)), complex)
         np.add.at(total, place.ravel(), np.vstack([columns, sign * push, sign * push.conj()]))
         kept = indices.any(axis=1) & (abs(total).max(axis=1) > 1e-4 * abs(total).max())
-        yield Modes(means[0], basis, indices, total[:, 0], Parts(names, means, total)).taken(kept).field(1.5)
+        field = Modes(means[0], basis, indices, total[:, 0], Parts(names, means, total)).taken(kept).field(1.5)
+        # A cell of two periods each way also holds the images of the mode. A larger one would be too costly.
+        yield (
+            field
+            if abs(np.linalg.det(pattern.reciprocal)) < 4.5 * abs(np.linalg.det(basis)) or len(basis) > dim
+            else primitive_cell(field, FAINT)
+        )
 
 
 def falls_into(arm: Arm, point: Point, model: Energy, dim: int) -> tuple[bool | None, Field | None]:
@@ -62,6 +68,8 @@ def falls_into(arm: Arm, point: Point, model: Energy, dim: int) -> tuple[bool | 
     stability = stability_in(zone_of(arm.family, problem.cell, problem.pattern, point, dim))
     if stability.stable is not False or stability.mode is None:
         return stability.stable, None
+    if stability.mode.eigenvalue >= 0:  # it is marginal, as where one branch leaves another
+        return None, None
     pattern = problem.cell.modes(point.u, arm.family.background(point.parameter))
     own = problem.cell.field(point.u, arm.family.background(point.parameter))
     lowest, found = model.excess_energy(own), None
@@ -70,7 +78,7 @@ def falls_into(arm: Arm, point: Point, model: Energy, dim: int) -> tuple[bool | 
         strain = np.eye(field.dim) + SHEAR * rng.normal(size=(field.dim, field.dim))
         guess = added(model, field.with_values(field.values, field.cell @ strain), change)
         with suppress(ConvergenceError):
-            relaxed = relax_cell(model, guess, ROUGH, TAIL)
+            relaxed = relax_cell(model, guess, ROUGH, TAIL, significant=FAINT)
             if not is_flat(model, relaxed) and (energy := model.excess_energy(relaxed)) < lowest:
                 lowest, found = energy, relaxed
     return False, found

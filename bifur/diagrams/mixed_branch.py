@@ -71,7 +71,7 @@ def trace_mixed_branch(stripes: PhaseBranch, progress: Progress | None) -> Mixed
     bounds = (-family.bounds[1], family.bounds[1]) if family.is_mirrored else family.bounds
     traced = trace(corrector, start if rises else start.reversed(), bounds, monitors, name=name, progress=progress)
     # It meets both patterns with equal energy and slope, so it is only compared if it turns out lower.
-    mixed = PhaseBranch.promoted(traced, family, problem.pattern, None, compared=False)
+    mixed = PhaseBranch.promoted(traced, family.model, problem.pattern, None, compared=False, family=family)
     if mixed.stop_reasons[near] == StopReason.FIRST_SHELL_DIES:
         tangent = (1 if rises else -1) * direction * problem.unit
         mixed.append(near, corrector.measured(replace(origin, tangent=tangent)))

@@ -80,6 +80,20 @@ def _boundaries(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
             yield f"the boundary between {a.phase} and {b.phase} near {place(p)} could not be located"
 
 
+def _undercut(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
+    """No point of any arm may lie below the phase whose range it is in, as one would if two crossings were missed."""
+    for span in diagram.ranges:
+        own = arm_of(arms, span)
+        for arm in arms:
+            inside = (max(span.lower, own.lower) < arm.places) & (arm.places < min(span.upper, own.upper))
+            places, excess = arm.places[inside], np.array([x.measures["excess"] for x in arm.points])[inside]
+            depths = own.estimate(places) - own.estimate.doubt(places) - excess
+            if arm is not own and len(places) and depths.max() > 0:
+                p, level = float(places[depths.argmax()]), float(excess[depths.argmax()])
+                if _excess(own, p) - level > agreement(diagram, level):
+                    yield f"{arm.name} is lower than {span.phase} at {diagram.family.place(p)}, but their crossing was not located"
+
+
 def _unstable_points(diagram: DiagramContents, arm: Arm) -> Iterator[float]:
     found = cast(list[tuple[str, float]], diagram.settings.get("unstable_at", []))
     yield from (p for name, p in found if name == arm.name)
@@ -137,7 +151,7 @@ def _short_branches(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[s
 def review(diagram: DiagramContents) -> None:
     """Bring the `failures` of a diagram up to date with its branches, its ranges and its checks."""
     arms, before = compared_arms(diagram), cast(list[str], diagram.settings.get("doubts", []))
-    checks = (_boundaries, _ground_states, _lower_runs, _short_branches)
+    checks = (_boundaries, _undercut, _ground_states, _lower_runs, _short_branches)
     doubts = list(dict.fromkeys(doubt for check in checks for doubt in check(diagram, arms)))
     diagram.failures[:] = [*(failure for failure in diagram.failures if failure not in (*before, *doubts)), *doubts]
     diagram.settings["doubts"] = doubts

@@ -101,6 +101,11 @@ class Family(ABC):
         return quartic and len(model.fields) == len(self.scales.wavenumbers) == 1 and self.is_mean
 
     @property
+    def has_one_length(self) -> bool:
+        """Whether it prefers one wavelength throughout. A second field may hide another above the softest wave."""
+        return self.is_plain or (len(self.model.fields) == 1 and all(len(sample.waves) < 2 for sample in self.samples))
+
+    @property
     def is_mirrored(self) -> bool:
         """Whether the range of a mean starts at 0, and the states of negative mean are the mirror images of its own."""
         return isinstance(self.model, Model) and self.model.is_even and self.bounds[0] == 0

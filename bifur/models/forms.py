@@ -34,7 +34,7 @@ class FormulaForm(Form):
         entries = self._formulas.symbol[order].many([k, *self._rest], k.shape)
         if self._count == 1:
             return entries[0]
-        return np.moveaxis(entries, 0, -1).reshape(*k.shape, self._count, self._count)
+        return entries.reshape(self._count, self._count, *k.shape).transpose(*range(2, k.ndim + 2), 0, 1)
 
     def symbol(self, k: Wavenumbers) -> Array:  # type: ignore[override]
         """S(|k|) at each wavenumber. For n fields it has two further axes of length n."""
@@ -72,14 +72,10 @@ class FormulaForm(Form):
         """That of W, or None if it is no polynomial."""
         return self._formulas.degree
 
-    def _locally(self, program: Program, values: Array) -> Array:
-        """A program's outputs at each point of the values of the fields."""
-        fields = [values] if self._count == 1 else list(values)
-        return program.many([0.0, *fields, *self._values], np.shape(fields[0]))
-
     def potential_at(self, values: Array) -> Array:
         """W at each point. For n fields, `values` has a first axis of length n."""
-        return self._locally(self._formulas.local[0], values)[0]
+        fields = [values] if self._count == 1 else list(values)
+        return self._formulas.local[0].many([0.0, *fields, *self._values], np.shape(fields[0]))[0]
 
     @cached_property
     def _powers(self) -> list[float] | None:
@@ -107,19 +103,35 @@ class _FormulaExpansion(Expansion):
         sizes = abs(self._means)
         self.cancelled = float(abs(self.value) + sizes.dot(abs(self._gradient) + abs(self._hessian).dot(sizes)))
 
-    def _at(self, order: int, v: Array) -> Array:
-        return self._form._locally(self._programs[order], (v.T + self._means).T)
+    def _at(self, program: Program, v: Array) -> Array:
+        fields = [v] if len(self._means) == 1 else v
+        inputs = [0.0, *(own + mean for own, mean in zip(fields, self._means, strict=True)), *self._form._values]
+        return program.many(inputs, fields[0].shape)
+
+    def _less_its_tangent(self, potential: Array, v: Array) -> Array:
+        potential -= self.value
+        for slope, own in zip(self._gradient, [v] if len(self._means) == 1 else v, strict=True):
+            potential -= slope * own
+        return potential
+
+    @staticmethod
+    def _less(rows: Array, numbers: Array) -> Array:
+        for row, number in zip(rows, numbers.ravel(), strict=True):
+            row -= number
+        return rows
 
     def excess(self, v: Array) -> Array:
-        excess = self._at(0, v)[0]
-        excess -= self.value + (self.gradient * v if len(self._means) == 1 else v.T.dot(self._gradient).T)
-        return excess
+        return self._less_its_tangent(self._at(self._programs[0], v)[0], v)
 
     def slope(self, v: Array) -> Array:
-        return (self._at(1, v).T - self._gradient).T.reshape(v.shape)
+        return self._less(self._at(self._programs[1], v), self._gradient).reshape(v.shape)
+
+    def excess_and_slope(self, v: Array) -> tuple[Array, Array]:
+        rows = self._at(self._form._formulas.value_and_gradient, v)
+        return self._less_its_tangent(rows[0], v), self._less(rows[1:], self._gradient).reshape(v.shape)
 
     def stiffness(self, v: Array) -> Array:
-        stiffness = (self._at(2, v).T - self._hessian.ravel()).T
+        stiffness = self._less(self._at(self._programs[2], v), self._hessian)
         return stiffness[0] if len(self._means) == 1 else stiffness.reshape(len(v), *v.shape)
 
     def tensor(self, order: int) -> Array:

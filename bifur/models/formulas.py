@@ -61,6 +61,12 @@ class Formulas:
         return [self.potential(order) for order in range(3)]
 
     @cached_property
+    def value_and_gradient(self) -> Program:
+        """W, and then its gradient."""
+        graph = self._graph.copy()
+        return Program(graph, [self._potential, *self._derivatives(graph, 1)])
+
+    @cached_property
     def means(self) -> Program:
         """The mean of each field, which is 0 if it is not conserved."""
         return Program(self._graph, self._means)

@@ -28,7 +28,8 @@ __all__ = ["RESIDUAL", "BlochMode", "BlochOperator", "Medium"]
 
 SMALL = 380  # with so few plane waves, a direct solve is quicker than iterating
 TINY = 48  # and with so few, all eigenvectors cost no more than one
-OVERSAMPLING = 1.25  # the aliasing that this leaves is of the order of the squared tail
+OVERSAMPLING = 1.25  # for a quartic, the aliasing that this leaves is of the order of the squared tail
+OTHER_DEGREE = 8  # that a potential counts as if it is no polynomial, since its W″ has the sharpest peaks
 RESIDUAL = 3e-6  # of an eigenvector, in units of curvature; the eigenvalue errs by about its square
 MAX_ITERATIONS = 400
 NEARLY_ZERO = 1e-7  # stands in for k = 0, where a long-range symbol is infinite
@@ -103,7 +104,8 @@ class BlochOperator:
         waves = indices @ reciprocal
         inside = np.vecdot(waves, waves) <= (cutoff * (1 + 1e-6)) ** 2
         indices, self.waves = indices[inside], waves[inside].repeat(count, axis=0)
-        self._shape = tuple(fast_size(OVERSAMPLING * (2 * n + 1)) for n in reach)
+        oversampling = OVERSAMPLING * max(self.model.polynomial_degree or OTHER_DEGREE, 4) / 4
+        self._shape = tuple(fast_size(oversampling * (2 * n + 1)) for n in reach)
         self._places = np.ravel_multi_index(tuple(indices.T), self._shape, mode="wrap")
 
         spectrum = np.zeros((*self._shape, count), dtype=complex)

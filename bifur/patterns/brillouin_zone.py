@@ -170,6 +170,10 @@ class Zone:
     def _descended(self, q: Array, operator: BlochOperator) -> Margin:
         return self._weighted(self.descend(operator, operator.lowest(q), weighted=True))
 
+    def _surely_fails(self, rough: Margin) -> bool:
+        """Whether a margin from a rough operator is clearly negative. A small weight magnifies its error."""
+        return rough.value * float(self._weight(rough.wavevector)) < -CLEAR * self.unit
+
     def margin(self, enough: float = -np.inf, suspect: Margin | None = None, doubt: float = 0.0) -> Margin:
         """The least weighted eigenvalue. It tries a `suspect` first, and ends at any value below `enough`.
 
@@ -196,7 +200,7 @@ class Zone:
         for number in dict.fromkeys([*lowest, len(samples) - 1] if layers else lowest):
             if best.value >= enough and (layers or values[number] < ceiling):
                 found = self._descended(samples[number], rough)
-                if abs(found.value) < clear and rough is not self.operator():
+                if found.value < clear and rough is not self.operator() and not self._surely_fails(found):
                     found = self.like(found)
                 best = min(best, found)
         return best

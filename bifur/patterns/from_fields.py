@@ -11,15 +11,14 @@ from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.linalg.vectors import Array
 from bifur.models.family import FixedFamily
 from bifur.patterns.catalog import CLASSICAL, KNOWN, Pattern, find_pattern
-from bifur.patterns.plane_groups import symmetric_pattern
+from bifur.patterns.plane_groups import leading_wave, symmetric_pattern
 from bifur.patterns.problem import SETTINGS, CellProblem
-from dynamics import ConvergenceError, Energy, Field, InputError
+from dynamics import ConvergenceError, Energy, Field, InputError, Model
 from dynamics.cells.cell import Cell
 from dynamics.cells.descent import Report, descend, descend_once, distance_to_steady
 from dynamics.cells.relaxing import is_flat, phase_of, relax_cell
 from dynamics.models.resolution import needed_wavenumber
-from dynamics.naming.classifying import IN_SPACE
-from dynamics.naming.lattices import Modes, primitive_cell
+from dynamics.naming.lattices import FAINT, SIGNIFICANT, Modes, primitive_cell
 from dynamics.naming.space_groups import lattice_changes, symmetry_shift
 
 __all__ = ["steady_pattern"]
@@ -42,7 +41,7 @@ def steady_pattern(
     """
     if is_flat(model, field):
         raise InputError("the field is uniform, so it has no branch to continue")
-    field = primitive_cell(field)
+    field = primitive_cell(field, significant := FAINT if any_symmetry else SIGNIFICANT)
     if field.dim > dim:
         raise InputError(f"the field varies in {field.dim} dimensions, so it needs --dim {field.dim}")
     unknowns = abs(np.linalg.det(field.cell)) * (needed_wavenumber(model) / np.pi) ** field.dim
@@ -52,27 +51,29 @@ def steady_pattern(
             "cut a smaller part from it, or anneal it first"
         )
     try:
-        field = _settled(model, field) or relax_cell(model, field, 1e-7, report=report)
+        field = _settled(model, field) or relax_cell(model, field, 1e-7, report=report, significant=significant)
     except ConvergenceError:
         return _in_its_box(model, field, report)
     _require_pattern(model, field)
-    modes = Modes.of(primitive_cell(field))
+    modes = Modes.of(primitive_cell(field, significant))
     name = phase_of(model, field)
     own = symmetric_pattern(modes) if any_symmetry and len(modes.reciprocal) < 3 else None
     for pattern in (find_pattern(known) for known in KNOWN[dim] if known == name or known in CLASSICAL):
-        if pattern.dim == len(modes.reciprocal) and (state := _as_state_of(model, pattern, modes)) is not None:
-            # A superlattice has the symmetry of plain spots, but its longest wave is no measure of it.
-            if not own or math.isclose(pattern.cell(model).split(state)[0], _leading_wavenumber(modes), rel_tol=1e-2):
-                return pattern, None, state
+        state = _as_state_of(model, pattern, modes) if pattern.dim == len(modes.reciprocal) else None
+        if state is not None and (not own or _is_the_same(pattern, pattern.cell(model).split(state)[0], *own)):
+            return pattern, None, state
     if own:
-        pattern = replace(own[0], name=IN_SPACE.get(own[0].name, own[0].name) if dim == 3 else own[0].name)
+        # The branches of a `Model` have the names of the classifier, which calls all these lattices `mixed`.
+        pattern = replace(own[0], name=name if isinstance(model, Model) or dim == 3 else own[0].name)
         return pattern, None, _projected(model, pattern, own[1])
     pattern, state = _without_symmetry(model, modes)
     return pattern, None, state
 
 
-def _leading_wavenumber(modes: Modes) -> float:
-    return float(np.linalg.norm(modes.indices[0] @ modes.reciprocal))
+def _is_the_same(known: Pattern, wavenumber: float, own: Pattern, modes: Modes) -> bool:
+    """Whether a known pattern has no more symmetry than a field's own, and has its strongest wave as the first shell."""
+    leading = float(np.linalg.norm(leading_wave(modes) @ modes.reciprocal))
+    return len(known.space.rotations) == len(own.space.rotations) and math.isclose(wavenumber, leading, rel_tol=1e-2)
 
 
 def _require_pattern(model: Energy, relaxed: Field) -> None:
@@ -144,9 +145,8 @@ def _without_symmetry(model: Energy, modes: Modes) -> tuple[Pattern, Array]:
             chosen.append(number)
     modes = modes.shifted(np.linalg.solve(modes.indices[chosen], -np.angle(modes.coefficients[chosen]) / (2 * np.pi)))
     field = modes.field()
-    pattern = Pattern(
-        phase_of(model, field), tuple(map(tuple, field.cell.tolist())), (), tuple(modes.indices[0].tolist())
-    )
+    leading = leading_wave(modes) if len(model.scales.wavenumbers) > 1 else modes.indices[0]
+    pattern = Pattern(phase_of(model, field), tuple(map(tuple, field.cell.tolist())), (), tuple(leading.tolist()))
     return pattern, _projected(model, pattern, modes)
 
 

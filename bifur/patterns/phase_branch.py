@@ -122,16 +122,18 @@ class PhaseBranch(Branch):
     def promoted(
         cls,
         branch: Branch,
-        family: Family | None,
+        model: Energy | None,
         pattern: Pattern | None,
         wavenumber: float | None,
         compared: bool = True,
+        *,
+        family: Family | None = None,
     ) -> "PhaseBranch":
         """A branch as the driver left it, with what it is a branch of."""
         parts = {part.name: getattr(branch, part.name) for part in fields(Branch)}
         return cls(
             **parts,
-            model=family and family.model,
+            model=model,
             pattern=pattern,
             wavenumber=wavenumber,
             compared=compared,
@@ -223,7 +225,7 @@ class PhaseBranch(Branch):
         """The mean of each field at one of its points."""
         return self.any_problem().cell.means(point.u, self.family.background(point.parameter))
 
-    def _arm_at(self, m: float) -> slice:
+    def arm_at(self, m: float) -> slice:
         """Of the arms that reach m, the first unless another is clearly lower."""
         parameters = self.parameters
         arms = [arm for arm in (self.first_arm, *self.arms) if parameters[arm].min() <= m <= parameters[arm].max()]
@@ -252,7 +254,7 @@ class PhaseBranch(Branch):
 
         Further `known` points of that arm improve the guess.
         """
-        return self.between([*self.points[self._arm_at(m)], *known], m)
+        return self.between([*self.points[self.arm_at(m)], *known], m)
 
     def between(self, points: Sequence[Point], m: float) -> Point:
         """The point at m of the arm that these points lie on. It faces towards a growing parameter."""

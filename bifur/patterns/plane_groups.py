@@ -13,10 +13,11 @@ from dynamics.naming.lattices import Modes
 from dynamics.naming.space_groups import lattice_changes, symmetry_shift
 from dynamics.spectral.grids import dual_basis
 
-__all__ = ["symmetric_pattern"]
+__all__ = ["leading_wave", "symmetric_pattern"]
 
 #: A relaxed field has a symmetry to about 1e-7, so these lie far above its noise, and below any real distortion.
 STRAIN, MISMATCH = 2e-5, 1e-8
+STRONG, ONE_SHELL = 0.35, 1.2  # of the strongest wave, and the ratio of lengths within which the strongest is taken
 ON_THE_GRID = 1e-2  # how near a shift must be to a multiple of 1/24, in units of that
 
 
@@ -40,6 +41,13 @@ def _name(rotations: list[Indices], reciprocal: Array, harmonic: bool) -> str:
         return "oblique"
     is_rectangular = abs(reciprocal[0] @ reciprocal[1]) < 10 * STRAIN * (reciprocal[0] @ reciprocal[0])
     return "rectangles" if is_rectangular else "rhombs"
+
+
+def leading_wave(modes: Modes) -> Indices:
+    """The longest of the strong waves. The resolution is counted in its harmonics, so a shorter one would waste modes."""
+    strong = modes.indices[abs(modes.coefficients) > STRONG * abs(modes.coefficients).max()]
+    lengths = np.linalg.norm(strong @ modes.reciprocal, axis=1)
+    return strong[(lengths < ONE_SHELL * lengths.min()).argmax()]
 
 
 def symmetric_pattern(modes: Modes) -> tuple[Pattern, Modes] | None:
@@ -70,7 +78,7 @@ def symmetric_pattern(modes: Modes) -> tuple[Pattern, Modes] | None:
     reciprocal = np.linalg.cholesky(
         np.mean([r @ modes.reciprocal @ modes.reciprocal.T @ r.T for r in rotations], axis=0)
     )
-    leading = modes.indices[0]
+    leading = leading_wave(modes)
     harmonic = not math.isclose(np.linalg.norm(leading @ reciprocal), np.linalg.norm(reciprocal[0]), rel_tol=1e-3)
     lattice = dual_basis(reciprocal).tolist()
     return Pattern(_name(rotations, reciprocal, harmonic), lattice, own, leading.tolist()), modes.shifted(origin)

@@ -114,9 +114,9 @@ def follow_state(
     progress: Progress | None = None,
 ) -> PhaseBranch:
     """Follow a pattern from a state that is at hand."""
-    name = name or problem.pattern.name
+    name, family = name or problem.pattern.name, problem.family
     branch = follow_problem(problem, state, m, bounds, events=events, settings=settings, name=name, progress=progress)
-    phase = PhaseBranch.promoted(branch, problem.family, problem.pattern, problem.cell.wavenumber)
+    phase = PhaseBranch.promoted(branch, family.model, problem.pattern, problem.cell.wavenumber, family=family)
     join_to_uniform(phase, problem, bounds)
     return phase
 

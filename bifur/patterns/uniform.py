@@ -87,7 +87,7 @@ def _open(family: Family) -> list[PhaseBranch]:
         found = follow_problem(
             problem, state, p, family.bounds, events=[SafeFolds(terminal=True)], settings=UNIFORM_SETTINGS, name=name
         )
-        branches.append(PhaseBranch.promoted(found, family, None, None))
+        branches.append(PhaseBranch.promoted(found, family.model, None, None, family=family))
         reach = PAST_THE_END * (upper - lower)
         waiting += [q for q in (found.parameters[0] - reach, found.parameters[-1] + reach) if lower < q < upper]
     return branches

@@ -5,7 +5,7 @@ otherwise end with defects.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -26,7 +26,7 @@ from dynamics.naming.lattices import primitive_cell
 from dynamics.spectral.grids import dual_basis
 from dynamics.spectral.transforms import Array
 
-__all__ = ["ScreenCells"]
+__all__ = ["LARGE", "MEDIUM", "SMALL", "ScreenCells"]
 
 HEXAGONAL, SQUARE = ((1.0, 0.0), (0.5, 3**0.5 / 2)), ((1.0, 0.0), (0.0, 1.0))
 LONG, LONGER, LINE = ((1.0, 0.0), (0.25, 1.8)), ((1.0, 0.0), (0.25, 3.0)), ((1.0,),)
@@ -56,12 +56,12 @@ SMALL = (
     Kind(LONG, 2, 0.45, None, 40),
     Kind(HEXAGONAL, 3, 0.55, None, 16),
 )
-#: Up to eight square wavelengths, and up to 25 with an axis of higher order.
+#: Up to eight square wavelengths.
+MEDIUM = (Kind(HEXAGONAL, 2, 0.38, 0.65, 64), Kind(LONG, 2, 0.27, 0.48, 64))
+#: As large with less symmetry, and up to 25 square wavelengths with an axis of higher order.
 LARGE = (
     Kind(HEXAGONAL, 1, 0.42, 0.65, 32),
     Kind(LONG, 1, 0.36, 0.8, 32),
-    Kind(HEXAGONAL, 2, 0.38, 0.65, 64),
-    Kind(LONG, 2, 0.27, 0.48, 64),
     Kind(LONGER, 2, 0.22, 0.6, 48),
     Kind(HEXAGONAL, 3, 0.3, 0.58, 24),
     Kind(SQUARE, 4, 0.22, 0.75, 32),
@@ -69,13 +69,18 @@ LARGE = (
 )
 RANDOM_STRAIN = 0.16  # enough for the lattices of the kinds to meet
 SUSTAINED_STEPS = 12
-#: The steps of each round, after which the lower half of the starts goes on.
-ROUNDS = (20, 25, 45)
+#: The steps of each round, after which the lower half of the starts goes on, unless they lack this share of the best
+#: gain of their kind, or of a weak gain.
+ROUNDS, WEAK = ((20, 0.6), (25, 0.15), (45, 0.05)), 0.1
 NEGLIGIBLE = 100  # units of curvature; leaving out waves that cost more changes an energy by under 1%
-DEGREE = 3.1  # of the grid. Only the weak outer third of the waves alias.
+#: The cutoff lies so far beyond the shortest preferred wave, and at most at that harmonic, or that share of the reach.
+CUTOFFS = 1.25, 3.2, 0.8
+#: The grid is exact for this share of the degree of the potential, so only its weak outer waves alias.
+GRID_SHARE, HIGHEST_DEGREE = 0.8, 5.3
+OUTGROWN = 0.85  # a cell whose waves have become this much longer than its kind allows has too few of them
 MOST_FUNCTIONS, USUAL_WORK = 700, 60_000  # in one table; a batch whose table has more entries gets fewer starts
 #: A rough cell is relaxed if it has this share of the best gain, and a relaxed one may be the lowest if it has the next.
-PROMISING, ALIKE = 0.96, 3e-3
+PROMISING, ALIKE = 0.97, 3e-3
 MOST_RELAXED, MOST_LOOKED_AT = 7, 60
 RELAXED_TAIL = 1e-3  # leaves an error of about 1e-7 of the energy
 #: Two rough cells are the same if their energies and their edges agree this well.
@@ -89,7 +94,8 @@ def _space(reciprocal: tuple[tuple[float, ...], ...], order: int) -> FourierSpac
 
 def _cutoff(model: Energy, m: Means) -> float:
     """The wavenumber above which waves hardly matter."""
-    k = np.geomspace(1.25 * max(model.scales.wavenumbers), 1.3 * model.scales.reach, 30)
+    shortest, (beyond, harmonics, share) = max(model.scales.wavenumbers), CUTOFFS
+    k = np.geomspace(beyond * shortest, max(harmonics * model.critical_wavenumber, share * model.scales.reach), 30)
     stiff = wave_costs(model, m, k)[0] > NEGLIGIBLE * model.scales.curvature
     return float(k[stiff.argmax()] if stiff.any() else k[-1])
 
@@ -108,6 +114,10 @@ class _Rough(NamedTuple):
             means, 1.0, np.zeros(self.space.strains), self.coefficients[:, 1:].T.ravel(), model.fields
         )
         return on_grid.with_values(on_grid.values, dual_basis(self.reciprocal))
+
+
+def _degree(model: Energy) -> float:
+    return GRID_SHARE * min(max(model.polynomial_degree or 4, 4), HIGHEST_DEGREE)
 
 
 def _functions(model: Energy, m: Means, kind: Kind) -> tuple[FourierSpace, int]:
@@ -141,15 +151,19 @@ def _rough_ends(model: Energy, m: Means, kind: Kind, rng: np.random.Generator) -
     space, functions = _functions(model, m, kind)
     if functions > MOST_FUNCTIONS:
         return []
-    basis = space.basis(functions, DEGREE)
+    basis = space.basis(functions, _degree(model))
     batch = Batch(model, m, basis.tabulated, basis.leaders.astype(float), kind.order <= 2)
     number = math.ceil(kind.starts * min(1.0, max(USUAL_WORK / basis.tabulated.table.size, 0.25)))
     starts, energies = batch.descend(
         _random_starts(model, m, kind, batch, number, rng), SUSTAINED_STEPS, sustained=True
     )
-    for steps in ROUNDS:
+    for steps, behind in ROUNDS:
         starts, energies = batch.descend(starts, steps)
+        sizes = abs(np.linalg.det(starts.reciprocal) / np.linalg.det(kind.reciprocal)) ** (1 / len(kind.reciprocal))
+        energies[sizes < OUTGROWN * kind.least * min(model.scales.wavenumbers)] = np.inf
         order = np.argsort(energies, kind="stable")[: max(len(energies) // 2, 4)]
+        order = order[np.isfinite(energies[order])]
+        order = order[energies[order] <= energies.min() + behind * max(abs(energies.min()), WEAK * model.scales.energy)]
         # A field that has died out is the uniform state, which is known.
         order = order[np.linalg.norm(starts.coefficients[:, order, 1:], axis=(0, 2)) > 0.01 * model.scales.amplitude]
         if not len(order):
@@ -164,47 +178,49 @@ def _outline(field: Field) -> Array:
     return np.sort(np.linalg.norm([*waves, waves[0] + waves[-1], waves[0] - waves[-1]], axis=1))[:3]
 
 
-def _promising(model: Energy, m: Means, ends: list[_Rough]) -> Iterator[Field]:
-    """The distinct cells that may be the lowest. Near the uniform energy, that is judged by their size instead."""
-    ends = sorted((end for end in ends if math.isfinite(end.energy)), key=lambda end: end.energy)[:MOST_LOOKED_AT]
+def _promising(model: Energy, m: Means, ends: list[_Rough], best: Callable[[], float]) -> Iterator[tuple[float, Field]]:
+    """The distinct cells that may be lower than the `best` so far, with their rough energies."""
     seen: list[tuple[float, Array]] = []
-    for end in ends:
-        gain = max(abs(ends[0].energy), 0.25 * model.scales.curvature * float((end.coefficients[:, 1:] ** 2).sum()))
-        if end.energy > min(ends[0].energy, 0.0) + (1 - PROMISING) * gain or len(seen) == MOST_RELAXED:
+    for end in sorted(ends, key=lambda end: end.energy)[:MOST_LOOKED_AT]:
+        # Near the uniform energy, the error of a rough cell goes with its amplitude instead.
+        gain = max(
+            abs(best()), abs(end.energy), 0.25 * model.scales.curvature * float((end.coefficients[:, 1:] ** 2).sum())
+        )
+        if end.energy > best() + (1 - PROMISING) * gain or len(seen) == MOST_RELAXED:
             continue
         outline = _outline(field := primitive_cell(end.field(model, m)))
         if not any(abs(end.energy - e) < SAME_ENERGY * gain and np.allclose(outline, o, SAME_EDGE, 0) for e, o in seen):
             seen.append((end.energy, outline))
-            yield field
+            yield end.energy, field
 
 
 @dataclass(frozen=True)
 class ScreenCells:
-    """A stage that keeps the lowest of many random cells as the run's cell. It tries `large` ones too, if asked."""
+    """A stage that keeps the lowest of many random cells, of these `kinds`, as the run's cell."""
 
-    large: bool = True
+    kinds: tuple[Kind, ...] = SMALL + MEDIUM + LARGE
     name: str = "cells"
 
     def prepare(self, model: Energy, m: Means) -> None:
         """Make its tables, so that copies of this process need not each do so."""
-        for kind in SMALL + LARGE * self.large:
+        for kind in self.kinds:
             space, functions = _functions(model, m, kind)
             if functions <= MOST_FUNCTIONS:
-                space.basis(functions, DEGREE).tabulated  # noqa: B018
+                space.basis(functions, _degree(model)).tabulated  # noqa: B018
 
     def __call__(self, run: Run) -> Iterator[Field]:
         if run.notes:
             return
         model, m = run.model, run.model.background_of(run.box)
         run.cell = run.cell or uniform_cell(run)
-        ends = [end for kind in SMALL + LARGE * self.large for end in _rough_ends(model, m, kind, run.rng)]
-        best = model.excess_energy(run.cell)
-        for guess in _promising(model, m, ends):
+        ends = [end for kind in self.kinds for end in _rough_ends(model, m, kind, run.rng)]
+        best = rough_best = model.excess_energy(run.cell)
+        for rough, guess in _promising(model, m, ends, lambda: rough_best):
             with suppress(ConvergenceError):  # a guess that does not settle is only one of several
                 found = relax_cell(
                     model, guess, SCREENING_TOLERANCE, RELAXED_TAIL, best + ALIKE * (abs(best) + model.scales.energy)
                 )
                 if not is_flat(model, found) and (energy := model.excess_energy(found)) < best:
-                    run.cell, best = found, energy
+                    run.cell, best, rough_best = found, energy, max(rough, energy)
         run.notes["done"] = 1
         yield run.cell

@@ -16,6 +16,7 @@ __all__ = ["Batch", "Starts"]
 
 MOMENTUM = 0.8  # Polyak's; it takes the softest modes down about five times as fast as plain descent
 FIRST_STEP, LONGEST_STEP, GROWTH, SHRINK = 0.7, 1.6, 1.1, 0.4  # of the preconditioned gradient
+PATIENCE, SETTLED = 5, 3e-4  # a batch ends once so many steps gain no start this share of the lowest energy
 MOST_STRAIN = 0.04  # in one step; more can leap from one shell of waves to the next
 
 
@@ -36,6 +37,7 @@ class Batch:
 
     def __init__(self, model: Energy, m: Means, table: TableBasis, leaders: Array, shears: bool) -> None:
         self._model, self._expansion, self._leaders, self._shears = model, model.expansion_at(m), leaders, shears
+        self._ones = np.ones(leaders.shape[1])
         self._count, self._weights = len(model.fields), table.weights
         self._table = np.vstack([np.ones(len(table.table)), table.table.T])
         self._projection = np.ascontiguousarray((self._table * table.weights).T)
@@ -44,23 +46,28 @@ class Batch:
 
     def wavenumbers(self, reciprocal: Array) -> Array:
         """|k| of each function but the constant, for each start."""
-        waves = self._leaders @ reciprocal
-        return np.sqrt(np.einsum("bfd,bfd->bf", waves, waves))
+        return np.sqrt(np.square(self._leaders @ reciprocal).dot(self._ones))
 
     def _times(self, matrices: Array, c: Array) -> Array:
-        return matrices * c if self._count == 1 else np.einsum("bfij,jbf->ibf", matrices, c)
+        if self._count == 1:
+            return matrices * c
+        return (matrices.transpose(2, 3, 0, 1) * c).sum(axis=1)
+
+    def _values(self, c: Array) -> Array:
+        values = c.reshape(-1, c.shape[2]).dot(self._table)
+        return values if self._count == 1 else values.reshape(*c.shape[:2], -1)
 
     def _evaluate(self, starts: Starts) -> tuple[Array, Array, Array, Array]:
         """The energy of each start, its gradient by the coefficients and by a strain, and the diagonal of S."""
         model, count, c = self._model, self._count, starts.coefficients
         waves = self._leaders @ starts.reciprocal
-        squares = np.einsum("bfd,bfd->bf", waves, waves)
-        symbol, v = model.symbol(k := np.sqrt(squares)), c @ self._table
-        v = v[0] if count == 1 else v
+        squares = np.square(waves).dot(self._ones)
+        symbol, v = model.symbol(k := np.sqrt(squares)), self._values(c)
+        excess, slope = self._expansion.excess_and_slope(v)
         linear = np.concatenate([(model.zero_symbol @ c[..., 0])[..., None], self._times(symbol, c[..., 1:])], axis=2)
-        energies = np.einsum("ibf,ibf->b", c, linear) / 2 + self._expansion.excess(v) @ self._weights
+        energies = np.vecdot(c, linear).sum(axis=0) / 2 + excess.dot(self._weights)
         energies += (self._tilt * c[..., 0]).sum(axis=0)
-        gradient = linear + self._expansion.slope(v) @ self._projection
+        gradient = linear + slope.reshape(-1, slope.shape[-1]).dot(self._projection).reshape(c.shape)
         gradient[..., 0] = (gradient[..., 0] + self._tilt) * self._open
         forces = (c[..., 1:] * self._times(model.symbol_slope(k), c[..., 1:])).sum(axis=0) / 2
         if self._shears:
@@ -72,8 +79,7 @@ class Batch:
     def _widths(self, starts: Starts, symbol: Array) -> tuple[Array, Array]:
         """The inverse of a stand-in for the Hessian, of the coefficients and of the strain."""
         model, c, floor = self._model, starts.coefficients, self._model.scales.curvature
-        v = c @ self._table
-        stiffness = self._expansion.stiffness(v[0] if self._count == 1 else v)
+        stiffness = self._expansion.stiffness(self._values(c))
         own = np.nan_to_num(stiffness[None] if self._count == 1 else np.einsum("ii...->i...", stiffness))
         local = self._curvatures + ((own @ self._weights + own.max(axis=2)) / 2)[..., None]
         symbol = np.concatenate(
@@ -91,13 +97,16 @@ class Batch:
         """
         with np.errstate(all="ignore"):
             energies, gradient, stress, symbol = self._evaluate(starts)
-            energies = np.where(np.isnan(energies), np.inf, energies)
+            # Outside the domain of the potential there is no gradient, and a field only weakens.
+            outside = ~np.isfinite(energies)
+            energies[outside], gradient[:, outside], stress[outside] = np.inf, 0.0, 0.0
             widths, compliance = self._widths(starts, symbol)
             c, reciprocal, lengths = starts.coefficients, starts.reciprocal, np.full(len(energies), FIRST_STEP)
             move, strain, sizes = np.zeros_like(c), np.zeros_like(stress), (c[..., 1:] ** 2).sum(axis=(0, 2))
-            for _ in range(steps):
-                move = MOMENTUM * move - lengths[:, None] * widths * np.nan_to_num(gradient)
-                strain = MOMENTUM * strain - (lengths * compliance)[:, None, None] * np.nan_to_num(stress)
+            before = energies
+            for step in range(1, steps + 1):
+                move = MOMENTUM * move - lengths[:, None] * widths * gradient
+                strain = MOMENTUM * strain - (lengths * compliance)[:, None, None] * stress
                 strain *= np.minimum(1.0, MOST_STRAIN / abs(strain).max(axis=(1, 2), keepdims=True))
                 trial = Starts(c + move, reciprocal + reciprocal @ strain)
                 if sustained:
@@ -105,8 +114,8 @@ class Batch:
                     waves *= np.sqrt(np.maximum(sizes / (waves**2).sum(axis=(0, 2)), 1.0))[:, None]
                 after, new_gradient, new_stress, _ = self._evaluate(trial)
                 if len(refused := np.flatnonzero(~(after <= energies))):
-                    # Outside the domain of the potential there is no gradient, and the field only weakens.
-                    c[..., 1:] *= np.where(np.isinf(energies), SHRINK**0.25, 1.0)[:, None]
+                    if outside.any():
+                        c[:, np.isinf(energies)] *= SHRINK**0.25
                     trial.coefficients[:, refused], trial.reciprocal[refused] = c[:, refused], reciprocal[refused]
                     new_gradient[:, refused], new_stress[refused] = gradient[:, refused], stress[refused]
                     after[refused], move[:, refused], strain[refused] = energies[refused], 0.0, 0.0
@@ -119,4 +128,8 @@ class Batch:
                     new_gradient,
                     new_stress,
                 )
+                if step % PATIENCE == 0:
+                    if not sustained and (before - energies < SETTLED * abs(energies.min())).all():
+                        break
+                    before = energies
         return Starts(c, reciprocal), energies

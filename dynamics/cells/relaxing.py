@@ -12,7 +12,7 @@ from dynamics.fields import Field
 from dynamics.models import Energy, Means
 from dynamics.models.resolution import needed_wavenumber
 from dynamics.naming.classifying import classify
-from dynamics.naming.lattices import primitive_cell
+from dynamics.naming.lattices import SIGNIFICANT, primitive_cell
 from dynamics.naming.phases import Phase
 from dynamics.spectral.grids import dual_basis
 from dynamics.spectral.transforms import Array
@@ -51,12 +51,14 @@ def relax_cell(
     ceiling: float = np.inf,
     is_known: Callable[[float, float], bool] | None = None,
     report: Report | None = None,
+    significant: float = SIGNIFICANT,
 ) -> Field:
     """The resolved minimum below a field, on its primitive cell and an alias-free grid.
 
     `tolerance` bounds `distance_to_steady`. The cell is chosen anew after each pass, since descent can skew
     it or leave several periods in it. Descent gives up when a pass ends flat, or above the excess `ceiling`.
     It raises `KnownMinimumError` if a rough pass ends at an excess and a volume of the cell that `is_known`.
+    Only waves with a `significant` share of the strongest keep a cell from being reduced.
     """
     m, cutoff = model.background_of(field), needed_wavenumber(model)
     least = (
@@ -64,7 +66,7 @@ def relax_cell(
         / MAX_GROWTH
     )
     for _ in range(MAX_PASSES):
-        field = primitive_cell(field)
+        field = primitive_cell(field, significant)
         reciprocal = dual_basis(field.cell)
         wavenumber = float(np.linalg.norm(reciprocal[0]))
         if wavenumber < least:

@@ -50,6 +50,10 @@ class Expansion(ABC):
     def slope(self, v: Array) -> Array:
         """W′(m + v) − W′(m)."""
 
+    def excess_and_slope(self, v: Array) -> tuple[Array, Array]:
+        """Both, which may share much of their work."""
+        return self.excess(v), self.slope(v)
+
     @abstractmethod
     def stiffness(self, v: Array) -> Array:
         """W″(m + v) − W″(m)."""

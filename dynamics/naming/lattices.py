@@ -11,12 +11,14 @@ from dynamics.fields import Field, joined
 from dynamics.spectral.grids import dual_basis
 from dynamics.spectral.transforms import Array, Spectrum, fast_size, transform_for
 
-__all__ = ["Modes", "Parts", "extruded", "primitive_cell", "reduced_basis", "spanned_lattice"]
+__all__ = ["FAINT", "SIGNIFICANT", "Modes", "Parts", "extruded", "primitive_cell", "reduced_basis", "spanned_lattice"]
 
 Indices = NDArray[np.int64]
 
 #: Modes weaker than this share of the strongest do not count towards the lattice.
 SIGNIFICANT = 0.03
+#: The same for a field without noise, in which a new wave may have only just grown. It changes the energy by 1e-12.
+FAINT = 1e-3
 #: A smaller cell must keep this share of the variance.
 KEPT_POWER = 0.97
 MOST_GENERATORS = 400
@@ -134,14 +136,14 @@ def spanned_lattice(generators: Indices) -> Indices:
     return np.array(basis)
 
 
-def primitive_cell(field: Field) -> Field:
+def primitive_cell(field: Field, significant: float = SIGNIFICANT) -> Field:
     """One period of a field that is not uniform, in a reduced cell, and in no more dimensions than it varies in.
 
-    Weak modes off the lattice of the strong ones, such as noise, are dropped.
+    Weak modes off the lattice of the `significant` ones, such as noise, are dropped.
     """
     modes = Modes.of(field)
     size = abs(modes.coefficients)
-    strong = modes.indices[size > SIGNIFICANT * size[0]][:MOST_GENERATORS]
+    strong = modes.indices[size > significant * size[0]][:MOST_GENERATORS]
     cell = modes.on_lattice(reduced_basis(spanned_lattice(strong), modes.reciprocal))
     if cell.power < KEPT_POWER * modes.power:
         cell = modes.on_lattice(reduced_basis(np.eye(field.dim, dtype=np.int64), modes.reciprocal))

@@ -26,6 +26,7 @@ SETTINGS = 530
 MOST_MODES = 1500
 WEAKEST = 3e-3  # of the strongest mode
 LARGEST_INDEX = 24
+RIVAL_SHIFTS = 60  # points of the grid of shifts: a few on each of the peaks of the largest cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +101,19 @@ def symmetry_shift(modes: Modes, rotation: Indices) -> tuple[Array, float]:
     shape = np.minimum(4 * abs(indices).max(axis=0) + 4, 2 * LARGEST_INDEX)
     spectrum = np.zeros(shape, dtype=complex)
     np.add.at(spectrum, tuple((indices % shape).T), terms)
-    shift = np.array(np.unravel_index(np.fft.ifftn(spectrum).real.argmax(), shape)) / shape
-    for _ in range(5):
-        waves = terms * np.exp(2j * np.pi * indices @ shift)
-        shift -= np.linalg.lstsq((indices.T * waves.real) @ indices, waves.imag @ indices)[0] / (2 * np.pi)
-    return shift % 1, float(1 - (terms * np.exp(2j * np.pi * indices @ shift)).sum().real)
+    likeness = np.fft.ifftn(spectrum).real.ravel()
+
+    def polished(place: int) -> tuple[Array, float]:
+        shift = np.array(np.unravel_index(place, shape)) / shape
+        for _ in range(5):
+            waves = terms * np.exp(2j * np.pi * indices @ shift)
+            shift -= np.linalg.lstsq((indices.T * waves.real) @ indices, waves.imag @ indices)[0] / (2 * np.pi)
+        return shift % 1, float(1 - (terms * np.exp(2j * np.pi * indices @ shift)).sum().real)
+
+    best = polished(int(likeness.argmax()))
+    if len(rotation) < 3 and 1e-10 < best[1] < 0.2:  # in a superlattice, many shifts are nearly as good as the true one
+        best = min(map(polished, np.argsort(-likeness)[:RIVAL_SHIFTS].tolist()), key=lambda found: found[1])
+    return best
 
 
 def group_of(field: Field, strain: float = 2e-3, mismatch: float = 1e-4) -> tuple[SpaceGroup, Field] | None:

@@ -51,8 +51,8 @@ def test_derivatives_match_finite_differences(space):
     above, below = cell.at(state, m + h), cell.at(state, m - h)
     assert at.gradient @ change == pytest.approx((ahead.excess - behind.excess) / (2 * h), abs=1e-8)
     assert at.exact(change) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-8)
-    assert at.excess_slope == pytest.approx((above.excess - below.excess) / (2 * h), abs=1e-8)
-    assert at.exact.by_mean() == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
+    assert at.potentials[0] == pytest.approx((above.excess - below.excess) / (2 * h), abs=1e-8)
+    assert at.by_means(at.exact, np.ones(1)) == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=1e-8)
 
 
 @pytest.mark.parametrize("space", SPACES[:7])

@@ -20,7 +20,7 @@ def boundaries(graph):
 
 def test_annealed_seeds_give_the_same_crossings(command, tracked, monkeypatch):
     expected = boundaries(tracked(2.5))
-    monkeypatch.delattr(guesses, "best_amplitude")
+    monkeypatch.delattr(guesses, "shell_minimum")
     assert command("track --gamma 2.5 --start anneal --out run").status == 0
     graph = bifur.load("run/graph.h5")
     assert boundaries(graph) == expected
@@ -49,7 +49,7 @@ def test_strained_noisy_spots_in_a_box_are_found_to_be_hexagonal():
     x, y = np.indices((48, 48)) * 2 * np.pi / 48
     u = 0.2 - 0.2 * (np.cos(4 * y + 1) + 2 * np.cos(2 * y + 0.5) * np.cos(3 * x))
     field = Field(u + np.random.default_rng(0).normal(0, 0.005, u.shape), 15.0)
-    assert steady_pattern(MODEL, field)[0].pattern.name == "spots"
+    assert steady_pattern(MODEL, field)[0].name == "spots"
 
 
 def test_a_saddle_without_a_known_symmetry_is_continued_as_it_is(command):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bifur
+from bifur.patterns.problem import PatternProblem
 from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import dense_matrix
 from bifur.patterns.from_fields import steady_pattern
@@ -33,7 +34,8 @@ def test_shifts_and_the_dense_block_against_their_definitions(reciprocal):
 
 def test_the_dense_block_takes_out_the_soft_modes():
     model = OhtaKawasaki(5)
-    problem, state = steady_pattern(model, quenched(model, 0.05, 11, 0))
+    pattern, wavenumber, state = steady_pattern(model, quenched(model, 0.05, 11, 0))
+    problem = PatternProblem(pattern.cell(model, wavenumber), pattern)
     jacobian, diagonal = problem.jacobian(state, 0.05), problem.energy(state, 0.05).diagonal
     counts = [
         gmres(

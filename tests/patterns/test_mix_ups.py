@@ -148,13 +148,17 @@ def test_stability_and_the_mixed_branch_depend_on_no_name(names):
     assert result([replace(STRIPES, name=names[0]), replace(SPOTS, name=names[1])]) == result(None)
 
 
-@pytest.mark.parametrize("call", [bifur.track_patterns, lambda model: bifur.follow_pattern(model, "spots", 0, (0, 1))])
-def test_an_odd_potential_is_refused(call):
-    class Cubic(Screened):
-        potential = Screened.potential + Polynomial([0, 0, 0, 0.05])
+def test_an_odd_potential_that_is_an_even_one_moved_gives_that_diagram_on_both_sides(tracked):
+    class Moved(Screened):
+        potential = Screened.potential(Polynomial([-0.3, 1]))
 
-    with pytest.raises(bifur.InputError, match="degree 3"):
-        call(Cubic())
+    diagram, known = bifur.track_patterns(Moved()), [crossing.m for crossing in tracked(2.5).crossings]
+    assert diagram.complete and diagram.bounds == (-1, 1)
+    found = [crossing.m - 0.3 for crossing in diagram.crossings if crossing.ground_state]
+    assert found == pytest.approx([-known[1], -known[0], *known], abs=1e-9)
+    assert bifur.follow_pattern(Moved(), "spots", 0.5, (0.5, 0.6)).measures["energy"][0] == pytest.approx(
+        tracked(2.5).at(0.2).measures["energy"], abs=1e-12
+    )
 
 
 def test_a_diagram_can_be_pickled(tracked):

@@ -3,7 +3,7 @@ import pytest
 
 import bifur
 from amplitude import THRESHOLDS
-from bifur.diagrams import tracking
+from bifur.diagrams import rivals
 from bifur.patterns.guesses import found_state
 from dynamics import OhtaKawasaki
 from dynamics.cells import fourier, hessian
@@ -131,7 +131,7 @@ def test_one_failed_branch_leaves_the_others(monkeypatch, command):
             raise bifur.ConvergenceError("no luck")
         return found_state(problem, m)
 
-    monkeypatch.setattr(tracking, "found_state", find)
+    monkeypatch.setattr(rivals, "found_state", find)
     outcome = command("track --gamma 3 --out run --json --no-anneal")
     assert outcome.status == 1 and outcome.json["failures"] == ["stripes: no luck"]
     assert [c.phases for c in bifur.load("run/graph.h5").crossings] == [("spots", "uniform")]
