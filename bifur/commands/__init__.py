@@ -27,7 +27,7 @@ __all__ = [
 
 #: Each command's module, and its line in the help.
 COMMANDS = {
-    "track": ("bifur.commands.track", "follow the patterns in m and report where their energies cross"),
+    "track": ("bifur.commands.track", "follow the patterns in a parameter and report where their energies cross"),
     "anneal": ("bifur.commands.anneal", "anneal from random data towards the ground state at one m"),
     "show": ("bifur.commands.show", "print and redraw a stored branch graph"),
     "verify": ("bifur.commands.verify", "check the certificates of a stored diagram"),

@@ -64,7 +64,8 @@ def output_folder(
         The folder if there is no `--out`. If it is taken, the first free one of `default`-run2, `default`-run3
         and so on is used, unless with `--force` or `--resume`.
     files : sequence of str
-        The names of the results. None may be there, unless with `--force`, or with `--resume` beside the `checkpoint`.
+        The names of the results, in which * stands for any text. None may be there, unless with `--force`, or with
+        `--resume` beside the `checkpoint`.
     checkpoint : str, optional
         The name of the file that `--resume` goes on from.
 
@@ -146,7 +147,7 @@ def check_same_settings(before: Mapping[str, object], now: Mapping[str, object],
     """
     for name, value in json.loads(json.dumps(dict(now))).items():
         if before.get(name) != value:
-            option = f"--{name.replace('_', '-')}"
+            option = "MODEL" if name == "file" else f"--{name.replace('_', '-')}"
             raise InputError(
                 f"{folder} holds a run with {option} {before.get(name)}, not {value}; "
                 "give the same settings, choose another --out, or start again with --force"
@@ -157,16 +158,17 @@ def _claim(stack: ExitStack, folder: Path, protected: Sequence[str]) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise _TakenError(f"cannot write to {folder}: it is a file, not a folder")
-        is_new = not folder.exists()
+        new = list(itertools.takewhile(lambda path: not path.exists(), (folder, *folder.parents)))
         folder.mkdir(parents=True, exist_ok=True)
         _lock(stack, folder)
-        if is_new:
-            stack.callback(_remove_if_empty, folder)
+        for path in reversed(new):
+            stack.callback(_remove_if_empty, path)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
-    if present := [name for name in protected if os.path.lexists(folder / name)]:
-        raise _TakenError(f"{folder / present[0]} exists already; choose another --out, or overwrite with --force")
+    paths = [path for name in protected for path in (sorted(folder.glob(name)) if "*" in name else [folder / name])]
+    if present := [path for path in paths if os.path.lexists(path)]:
+        raise _TakenError(f"{present[0]} exists already; choose another --out, or overwrite with --force")
     for leftover in folder.glob(f"{SCRATCH_PREFIX}*"):  # of a run that was killed as it wrote
         leftover.unlink()
 

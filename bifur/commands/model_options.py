@@ -1,12 +1,16 @@
 """The options that choose a model."""
 
 import argparse
-from collections.abc import Callable
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
 from bifur.commands.shell import finite, positive
 from bifur.models.family import family_of
 from bifur.models.files import read_model
 from bifur.models.free_energy import FreeEnergy
+from bifur.report.files import plain_name
 from bifur.systems.naming import within
 from dynamics import InputError, Model, OhtaKawasaki, PhaseFieldCrystal
 
@@ -14,6 +18,8 @@ __all__ = [
     "add_model_file_options",
     "add_model_options",
     "chosen_model",
+    "file_label",
+    "file_settings",
     "model_from_file",
     "model_label",
     "typed_parameter",
@@ -21,6 +27,7 @@ __all__ = [
 
 #: Each model's class, and the option for its parameter.
 MODELS = {"ohta-kawasaki": (OhtaKawasaki, "gamma"), "pfc": (PhaseFieldCrystal, "r")}
+DEFAULT_MODEL = "ohta-kawasaki"
 MAX_GAMMA = 100.0
 LEAST_R = -1.0
 #: With a smaller m*, the energy's own rounding is larger than the tolerances. It is γ = 2.00001, or r = −5e-6.
@@ -49,7 +56,7 @@ def typed_parameter(options: argparse.Namespace) -> str:
 
 def add_model_options(parser: argparse.ArgumentParser) -> None:
     """`--model`, and each model's parameter."""
-    parser.add_argument("--model", choices=MODELS, default="ohta-kawasaki", help="default: ohta-kawasaki")
+    parser.add_argument("--model", choices=MODELS, help=f"default: {DEFAULT_MODEL}")
     parser.add_argument("--gamma", type=_typed(positive), metavar="G", help=f"of ohta-kawasaki, up to {MAX_GAMMA:g}")
     parser.add_argument(
         "--r", type=_typed(finite), metavar="R", help=f"of pfc, the phase-field crystal, from {LEAST_R:g} up"
@@ -58,12 +65,13 @@ def add_model_options(parser: argparse.ArgumentParser) -> None:
 
 def chosen_model(options: argparse.Namespace) -> Model:
     """The model that the options name, if it is within the limits."""
+    options.model = options.model or DEFAULT_MODEL
     kind, name = MODELS[options.model]
     for other, (_, parameter) in MODELS.items():
         if parameter != name and getattr(options, parameter) is not None:
             raise InputError(f"--{parameter} is a parameter of --model {other}; {options.model} takes --{name}")
     if (value := getattr(options, name)) is None:
-        raise InputError(f"--model {options.model} needs --{name}")
+        raise InputError(f"--model {options.model} needs --{name}{', or else name a model file' * ('file' in options)}")
     if not (value <= MAX_GAMMA if name == "gamma" else value >= LEAST_R):
         raise InputError(f"{name} = {value:g} is past the limit of {MAX_GAMMA if name == 'gamma' else LEAST_R:g}")
     model = kind(value)
@@ -76,7 +84,11 @@ def chosen_model(options: argparse.Namespace) -> Model:
 
 def model_label(model: Model) -> str:
     """The parameters as part of a folder's name, such as "gamma-5"."""
-    return "-".join(f"{name}-{value:.12g}".replace("--", "-minus-") for name, value in model.parameters.items())
+    return _label(model.parameters)
+
+
+def _label(parameters: Mapping[str, float]) -> str:
+    return "-".join(f"{name}-{value:.12g}".replace("--", "-minus-") for name, value in parameters.items())
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -130,8 +142,8 @@ def model_from_file(options: argparse.Namespace) -> FreeEnergy:
     Raises
     ------
     InputError
-        If there is no file or `bifur.read_model` refuses it, if a parameter is unknown, set twice, or both set and
-        followed, or if the parameter to follow or its range is given nowhere.
+        If there is no file or `bifur.read_model` refuses it, if a parameter is unknown or is set twice, or if
+        the parameter to follow or its range is given nowhere.
 
     Examples
     --------
@@ -152,8 +164,25 @@ def model_from_file(options: argparse.Namespace) -> FreeEnergy:
             raise InputError(f"--set gives {name} two values")
     with within("--set"):
         model = model.with_parameters(values) if values else model
-    family = family_of(model, options.parameter, options.range)
-    if family.name in values:
-        raise InputError(f"{family.name} is the parameter that is followed, so it takes --range and not --set")
+    try:
+        family = family_of(model, options.parameter, options.range)
+    except InputError as error:
+        raise InputError(f"{error} (see --parameter and --range)") from None
     model.parameter, model.bounds = family.name, family.bounds
     return model
+
+
+def file_label(options: argparse.Namespace) -> str:
+    """The model file and what is set in it as a folder's name, such as "model-q-0.35"."""
+    return plain_name(f"{Path(options.file).stem}-{_label(dict(options.set or ()))}") or "model"
+
+
+def file_settings(options: argparse.Namespace, model: FreeEnergy) -> dict[str, object]:
+    """What decides the result among the options of a model file. The file counts by its model, and not by its name."""
+    digest = hashlib.sha256(json.dumps(model.description(), sort_keys=True).encode()).hexdigest()
+    return {
+        "set": " ".join(f"{name}={value!r}" for name, value in sorted(dict(options.set or ()).items())) or None,
+        "file": f"(a model of checksum {digest[:12]})",
+        "parameter": model.parameter,
+        "range": model.bounds,
+    }

@@ -89,13 +89,13 @@ def _rewritten_line() -> Iterator[Status]:
         write("")
 
 
-def branch_progress(status: Status) -> Progress:
+def branch_progress(status: Status, parameter: str) -> Progress:
     """Report each step of a branch."""
-    return lambda name, point: status(name, f"m = {point.parameter:.6f}, {len(point.u)} unknowns")
+    return lambda name, point: status(name, f"{parameter} = {point.parameter:.6g}, {len(point.u)} unknowns")
 
 
-def run_progress(status: Status) -> RunProgress:
+def run_progress(status: Status, parameter: str) -> RunProgress:
     """Report each record of an annealed run."""
-    return lambda m, run: status(
-        f"annealing at m = {m:.4f}", f"{run.history[-1].stage}, E = {run.history[-1].energy:.9f}"
+    return lambda p, run: status(
+        f"annealing at {parameter} = {p:.6g}", f"{run.history[-1].stage}, E = {run.history[-1].energy:.9g}"
     )

@@ -7,7 +7,8 @@ from bifur.commands.folders import add_output_options, output_folder
 from bifur.commands.shell import COMPLETE, FAILED, present
 from bifur.diagrams.files import load
 from bifur.report.files import STORE_FILE, VIEW_FILES, write_views
-from bifur.report.summary import branch_tables, check_tables, graph_json
+from bifur.report.json_summary import graph_json
+from bifur.report.summary import branch_tables, check_tables
 
 __all__ = ["configure", "run"]
 

@@ -8,9 +8,10 @@ from bifur.commands.shell import COMPLETE, FAILED, present
 from bifur.diagrams.files import load
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.records import Crossing
-from bifur.proofs.diagrams import flaw_in
+from bifur.models.free_energy import FreeEnergy
+from bifur.proofs.diagrams import NOT_SHIPPED, flaw_in
 from bifur.report.files import STORE_FILE
-from bifur.report.summary import Table
+from bifur.report.tables import Table
 from dynamics import InputError
 
 __all__ = ["configure", "run"]
@@ -26,7 +27,9 @@ def run(options: argparse.Namespace) -> int:
     """The status is 0 only if every certificate holds."""
     diagram = load(options.file / STORE_FILE if options.file.is_dir() else options.file)
     if not (isinstance(diagram, PhaseDiagram) and any(crossing.proof for crossing in diagram.crossings)):
-        raise InputError(f"{options.file} holds no certificates; make them with bifur track --prove")
+        is_formula = isinstance(diagram, PhaseDiagram) and isinstance(diagram.model, FreeEnergy)
+        advice = NOT_SHIPPED if is_formula else "make them with bifur track --prove"
+        raise InputError(f"{options.file} holds no certificates; {advice}")
     with progress_line() as status:
         results = [_result(diagram, crossing, status) for crossing in diagram.crossings]
     rows = [

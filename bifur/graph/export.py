@@ -9,7 +9,7 @@ from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import unused_name
 from dynamics.runtime.atomic import PathLike, atomic_path
 
-__all__ = ["BRANCH_TABLES", "export_graphml", "write_branch_tables", "write_table"]
+__all__ = ["BRANCH_TABLES", "distinct_names", "export_graphml", "write_branch_tables", "write_table"]
 
 BRANCH_TABLES = ("branches.csv", "events.csv")
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -52,7 +52,7 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[o
         csv.writer(file).writerows([_cell(value) for value in row] for row in (header, *rows))
 
 
-def _distinct(names: Iterable[str]) -> list[str]:
+def distinct_names(names: Iterable[str]) -> list[str]:
     """Column names, with a user's numbered where they clash with an earlier one."""
     header: list[str] = []
     for name in names:
@@ -66,7 +66,7 @@ def write_branch_tables(graph: BranchGraph, folder: PathLike) -> None:
     measures = list(dict.fromkeys(name for branch in graph.branches for name in branch.measures))
     write_table(
         branches,
-        _distinct(["branch", "index", graph.parameter_name, *measures]),
+        distinct_names(["branch", "index", graph.parameter_name, *measures]),
         (
             [branch.name, index, point.parameter, *(point.measures.get(name) for name in measures)]
             for branch in graph.branches
@@ -75,7 +75,7 @@ def write_branch_tables(graph: BranchGraph, folder: PathLike) -> None:
     )
     write_table(
         events,
-        _distinct(["branch", "index", "kind", "name", graph.parameter_name]),
+        distinct_names(["branch", "index", "kind", "name", graph.parameter_name]),
         ([e.branch, e.index, e.kind, e.name, e.parameter] for e in graph.events),
     )
 

@@ -36,10 +36,17 @@ def _table(path: Path) -> dict[str, Any]:
         raise InputError(f"it cannot be read: {error.strerror}") from None
     if len(data) > LARGEST_FILE:
         raise InputError(f"a model file may have {LARGEST_FILE:,} bytes")
+    if "\0" in (text := _decoded(data)):
+        raise InputError("it is a binary file, and a model file is text")
     try:
-        return tomllib.loads("\n".join(_decoded(data).replace("\r\n", "\n").split("\r")))
-    except (ValueError, RecursionError) as error:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except ValueError as error:
         raise InputError(f"it is not valid TOML, in which each formula stands in quotes: {error}") from None
+
+
+def _has_boolean(value: object) -> bool:
+    inner = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return isinstance(value, bool) or any(map(_has_boolean, inner))
 
 
 def _model(table: dict[str, Any]) -> FreeEnergy:
@@ -49,6 +56,9 @@ def _model(table: dict[str, Any]) -> FreeEnergy:
             hint = f"did you mean {near[0]!r}?" if near else f"the known ones are {listed(KEYS)}"
             raise InputError(f"unknown key {key[:40]!r}; {hint}")
     for heading, inner in table.items():
+        if _has_boolean(inner):  # Python would take it for 1 or 0
+            hint = "; a field is conserved if it is given its mean" * (heading == "means")
+            raise InputError(f"the key {heading!r} holds true or false, which is no number, name or formula{hint}")
         for key, value in inner.items() if isinstance(inner, dict) else ():
             if key in KEYS and isinstance(value, str | list):
                 raise InputError(
@@ -61,6 +71,11 @@ def _model(table: dict[str, Any]) -> FreeEnergy:
         if "bounds" in table:
             raise InputError("the keys 'range' and 'bounds' mean the same; give one")
         table["bounds"] = table.pop("range")
+    for key in ("means", "definitions", "parameters"):
+        if not isinstance(table.get(key, {}), dict):
+            raise InputError(f"the key {key!r} must hold a table, as in {key} = {{ name = value }}")
+    if not isinstance(table.get("parameter", ""), str):
+        raise InputError("the key 'parameter' must hold one name in quotes; the values stand below [parameters]")
     return FreeEnergy(**table)
 
 
@@ -92,5 +107,7 @@ def read_model(path: PathLike) -> FreeEnergy:
     """
     try:
         return _model(_table(Path(path).expanduser()))
+    except RecursionError:
+        raise InputError(f"{path}: its lists or tables are nested too deeply") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -6,14 +6,16 @@ from bifur.diagrams.field_branches import Status
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from bifur.diagrams.records import Crossing
 from bifur.graph.branch_graph import BranchGraph
+from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.catalog import NAMES, find_pattern
 from bifur.patterns.phase_branch import PhaseBranch, known_model
 from dynamics import InputError, OhtaKawasaki, Phase, PhaseFieldCrystal
 from dynamics.runtime.threads import one_blas_thread
 
-__all__ = ["flaw_in", "prove"]
+__all__ = ["NOT_SHIPPED", "flaw_in", "prove"]
 
 SYMMETRIES = (Phase.STRIPES, Phase.SPOTS, Phase.SQUARES, Phase.BCC, Phase.FCC)
+NOT_SHIPPED = "a model in formulas has no rigorous bounds, as OhtaKawasaki and PhaseFieldCrystal have"
 
 
 def _symmetry(branch: PhaseBranch) -> str | None:
@@ -42,7 +44,8 @@ def prove(diagram: BranchGraph, parameter: str | None = None, *, progress: Statu
     Parameters
     ----------
     diagram : PhaseDiagram
-        Of `OhtaKawasaki` or `PhaseFieldCrystal`. It is changed in place.
+        Of `OhtaKawasaki` or `PhaseFieldCrystal`. It is changed in place. The crossings of a `FreeEnergy` only get
+        their `no_proof`.
     parameter : str, optional
         γ or r as the exact decimal that is meant. By default it is the shortest that reads as the model's float.
     progress : callable, optional
@@ -56,7 +59,7 @@ def prove(diagram: BranchGraph, parameter: str | None = None, *, progress: Statu
     Raises
     ------
     InputError
-        If the model is another, or `parameter` is not its own.
+        If the model is a `Model` of your own, or `parameter` is not its own.
 
     Examples
     --------
@@ -68,6 +71,9 @@ def prove(diagram: BranchGraph, parameter: str | None = None, *, progress: Statu
     """
     diagram = PhaseDiagram.of(diagram)
     model = known_model(diagram.model)
+    if isinstance(model, FreeEnergy):
+        diagram.crossings[:] = [replace(crossing, proof=None, no_proof=NOT_SHIPPED) for crossing in diagram.crossings]
+        return diagram
     if type(model) not in (OhtaKawasaki, PhaseFieldCrystal):
         raise InputError(f"the symbol of {model} cannot be bounded; proofs are for OhtaKawasaki and PhaseFieldCrystal")
     (value,) = model.parameters.values()

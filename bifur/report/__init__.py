@@ -6,7 +6,7 @@ from bifur.report.anneal_figure import Movie
 from bifur.report.energy_figure import save_energy_figure
 from bifur.report.pictures import draw_field
 from bifur.report.saving import paper_figure
-from bifur.report.style import phase_colour
+from bifur.report.style import phase_colour, phase_colours
 from bifur.report.tables import Table
 
 __all__ = [
@@ -16,6 +16,7 @@ __all__ = [
     "html_table",
     "paper_figure",
     "phase_colour",
+    "phase_colours",
     "save_energy_figure",
     "write_table",
 ]

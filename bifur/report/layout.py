@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-__all__ = ["MARGIN", "PLOTS_HEIGHT", "ROW_HEIGHT", "TITLE", "TITLE_GAP", "box", "lay_out"]
+__all__ = ["LINE", "MARGIN", "PLOTS_HEIGHT", "ROW_HEIGHT", "TITLE", "TITLE_GAP", "box", "lay_out"]
 
 MARGIN = 0.05
 LINE = 0.13  # the height of a line of text
@@ -27,11 +27,11 @@ def box(figure: "Figure", left: float, bottom: float, width: float, height: floa
 
 
 def lay_out(figure: "Figure", plots: list["Axes"], titles: tuple[str, ...]) -> None:
-    """One plot on the left and two on the right, with room for their labels."""
+    """One plot on the left and two on the right, or else one across the page, with room for their labels."""
     indents = [TICKS + max(_fix_ticks(ax.yaxis), default=0.0) + MARGIN for ax in plots]
-    indents[1:] = [max(indents[1:])] * 2
+    indents[1:] = [max(indents[1:], default=0.0)] * 2
     # A common factor or offset of the y axis takes a line below the title.
-    raised = [LINE if ax.yaxis.get_major_formatter().get_offset() else 0.0 for ax in plots]
+    raised = [LINE if ax.yaxis.get_major_formatter().get_offset() else 0.0 for ax in plots] + [0.0, 0.0]
     overhang = max(_overhang(ax) for ax in plots)
     left, gap = (MARGIN + LINE + indent for indent in indents[:2])
     room = PAGE_WIDTH - left - gap - MARGIN - 2 * overhang
@@ -39,13 +39,24 @@ def lay_out(figure: "Figure", plots: list["Axes"], titles: tuple[str, ...]) -> N
     top = figure.get_figheight() - TITLE - max(raised[:2])
     bottom = figure.get_figheight() - PLOTS_HEIGHT + TICKS + 2 * (LINE + MARGIN)
     low = (top - bottom - TICKS - LINE - MARGIN - TITLE - raised[2]) / 2
-    boxes = ((left, bottom, wide, top - bottom), (split, top - low, narrow, low), (split, bottom, narrow, low))
-    for ax, place, indent, lift, title in zip(plots, boxes, indents, raised, titles, strict=True):
+    boxes = [(left, bottom, wide, top - bottom), (split, top - low, narrow, low), (split, bottom, narrow, low)]
+    if len(plots) == 1:
+        boxes[0] = (left, bottom, PAGE_WIDTH - left - MARGIN - overhang, top - bottom)
+    for ax, place, indent, lift, title in zip(plots, boxes, indents, raised, titles, strict=False):
         width, height = place[2:]
         ax.set_position(box(figure, *place))
-        ax.set_title(shortened(title, width), y=1, pad=72 * (TITLE_GAP + lift))
+        ax.set_title(_fitted(title, width), y=1, pad=72 * (TITLE_GAP + lift))
         ax.xaxis.set_label_coords(0.5, -(TICKS + LINE + MARGIN) / height)
         ax.yaxis.set_label_coords(-indent / width, 0.5)
+
+
+def _fitted(title: str, room: float) -> str:
+    """A title loses whole items from its end, since a number that is cut reads as another number."""
+    items = title.split(", ")
+    shorter = (", ".join([*items[:kept], "…"]) for kept in range(len(items) - 1, 0, -1))
+    return shortened(
+        title if text_width(title) <= room else next((t for t in shorter if text_width(t) <= room), title), room
+    )
 
 
 def _fix_ticks(axis: "Axis", length: float = math.inf) -> list[float]:

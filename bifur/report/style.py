@@ -1,11 +1,13 @@
 """What all figures share: type sizes, colours and text."""
 
+import colorsys
+import itertools
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-__all__ = ["literal", "paper_style", "phase_colour", "shortened", "text_width"]
+__all__ = ["literal", "paper_style", "phase_colour", "phase_colours", "shortened", "text_width"]
 
 PAGE_WIDTH = 7.2  # inches, two columns of a journal
 DPI = 200
@@ -49,6 +51,9 @@ PHASE_COLOURS = {
     "c15": "#117733",
 }
 OTHER_COLOUR = "#56B4E9"
+#: For further phases in one figure, in an order in which the first few differ most from stripes, spots and squares.
+SPARE_COLOURS = (OTHER_COLOUR, "#009E73", "#E69F00", "#332288", "#882255", "#999933", "#000000", "#44AA99", "#AA4499")
+GOLDEN_TURN = 0.381966  # of the circle of hues; no multiple of it comes back close to an earlier one
 
 _DRAWING = threading.RLock()  # matplotlib has one set of styles for the whole process
 
@@ -73,6 +78,34 @@ def phase_colour(name: str) -> str:
     '#D55E00'
     """
     return PHASE_COLOURS.get(name, OTHER_COLOUR)
+
+
+def phase_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour of its own for each phase of one figure. A shipped phase keeps its `phase_colour`, if that is free.
+
+    Parameters
+    ----------
+    names : iterable of str
+        The names of the phases.
+
+    Returns
+    -------
+    dict of str
+        The colour of each, in hexadecimal.
+
+    Examples
+    --------
+    >>> from bifur.report import phase_colours
+    >>> phase_colours(["spots", "spots 2"])
+    {'spots': '#D55E00', 'spots 2': '#56B4E9'}
+    """
+    every = list(dict.fromkeys(names))
+    owners = {PHASE_COLOURS[name]: name for name in reversed(every) if name in PHASE_COLOURS}
+    colours = {name: colour for colour, name in owners.items()}
+    hues = (colorsys.hsv_to_rgb(n * GOLDEN_TURN % 1, 0.8, (0.9, 0.55)[n % 2]) for n in itertools.count())
+    further = ("#" + bytes(round(255 * part) for part in rgb).hex().upper() for rgb in hues)
+    spare = (colour for colour in itertools.chain(SPARE_COLOURS, further) if colour not in owners)
+    return {name: colours.get(name) or next(spare) for name in every}
 
 
 def literal(text: str) -> str:

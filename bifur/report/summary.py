@@ -1,17 +1,27 @@
-"""A graph in brief: as tables for people, and as JSON data."""
+"""A graph in brief, as tables for people."""
 
-import numpy as np
+import math
+from collections.abc import Iterable
+from typing import cast
 
 from bifur.continuation.branches import Branch
 from bifur.continuation.events import Event, EventKind
 from bifur.diagrams.phase_diagram import PhaseDiagram
-from bifur.diagrams.records import Crossing, Verdict
+from bifur.diagrams.records import CrossCheck, Crossing, Verdict
 from bifur.diagrams.stable_ranges import Interval
 from bifur.graph.branch_graph import BranchGraph
-from bifur.patterns.stability import BlochEvent
+from bifur.report.digits import Digits, energy_digits, parameter_digits
 from bifur.report.tables import Table
 
-__all__ = ["branch_tables", "check_tables", "graph_json", "model_title", "parameters_text"]
+__all__ = [
+    "SYMBOLS",
+    "branch_tables",
+    "check_tables",
+    "fixed_parameters",
+    "model_title",
+    "parameters_text",
+    "phases_not_found",
+]
 
 SYMBOLS = {"gamma": "γ"}
 
@@ -21,32 +31,71 @@ def parameters_text(parameters: dict[str, float], symbols: dict[str, str] = SYMB
     return ", ".join(f"{symbols.get(name, name)} = {value:.12g}" for name, value in parameters.items())
 
 
+def _is_in_formulas(diagram: PhaseDiagram) -> bool:
+    """Whether the model is a `FreeEnergy`. A `Model` has an m* instead, and its mean is none of its parameters."""
+    return math.isnan(diagram.critical_mean)
+
+
+def fixed_parameters(diagram: PhaseDiagram) -> dict[str, float]:
+    """The parameters of a diagram's model, without the one that is followed."""
+    followed = diagram.parameter_name if _is_in_formulas(diagram) else None
+    return {name: value for name, value in diagram.parameters.items() if name != followed}
+
+
 def model_title(diagram: PhaseDiagram, symbols: dict[str, str] = SYMBOLS) -> str:
-    """The parameters of a diagram's model."""
-    return parameters_text(diagram.parameters, symbols)
+    """The `fixed_parameters` as text."""
+    return parameters_text(fixed_parameters(diagram), symbols)
+
+
+def phases_not_found(diagram: PhaseDiagram) -> list[str]:
+    """The default patterns that have no branch, since none was found in this model."""
+    missed, found = cast(list[str], diagram.settings.get("not_found", [])), diagram.compared_phases
+    return [name for name in missed if name not in found]
 
 
 def branch_tables(graph: BranchGraph) -> list[Table | str]:
     """What the branches show."""
+    digits = parameter_digits(graph) if isinstance(graph, PhaseDiagram) else Digits()
+    ends = [_branch_row(branch, digits) for branch in graph.branches]
     return [
-        *(_diagram_tables(graph) if isinstance(graph, PhaseDiagram) else []),
-        Table("Folds and other events", ("branch", "event", graph.parameter_name), _event_rows(graph.events)),
-        Table("Branches", ("branch", "points", "first end", "last end"), [_branch_row(b) for b in graph.branches]),
+        *(_diagram_tables(graph, digits) if isinstance(graph, PhaseDiagram) else []),
+        Table("Folds and other events", ("branch", "event", graph.parameter_name), _event_rows(graph.events, digits)),
+        Table("Branches", ("branch", "points", "first end", "last end"), ends),
     ]
 
 
-def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
+def _headline(diagram: PhaseDiagram) -> str:
+    fixed, (lower, upper) = model_title(diagram, {}), diagram.bounds
+    if _is_in_formulas(diagram):
+        return f"{diagram.parameter_name} from {lower:.15g} to {upper:.15g}{f', with {fixed}' * bool(fixed)}"
+    return f"{fixed}: the uniform state is unstable for |m| < m* = {diagram.critical_mean:.9f}"
+
+
+def _diagram_tables(diagram: PhaseDiagram, digits: Digits) -> list[Table | str]:
+    name, energies, missed = diagram.parameter_name, energy_digits(diagram), phases_not_found(diagram)
+
+    def edges(lower: float, upper: float) -> tuple[str, str]:
+        return digits.aligned(lower, 9), digits.aligned(upper, 9)
+
+    def intervals(own: Iterable[Interval]) -> str:
+        return ", ".join(f"{digits.aligned(lower, 6)} to {digits.aligned(upper, 6)}" for lower, upper in own) or "-"
+
     return [
-        f"{model_title(diagram, {})}: the uniform state is unstable for |m| < m* = {diagram.critical_mean:.9f}",
+        _headline(diagram),
         Table(
             "Lowest energy" if diagram.complete else "Lowest energy among what was found",
-            ("phase", "from m", "to m"),
-            [(span.phase, f"{span.lower:.9f}", f"{span.upper:.9f}") for span in diagram.ranges],
+            ("phase", f"from {name}", f"to {name}"),
+            [(span.phase, *edges(span.lower, span.upper)) for span in diagram.ranges],
+        ),
+        Table(
+            "Coexistence, where regions of different means are lower still",
+            ("phases", f"from {name}", f"to {name}"),
+            [(" + ".join(span.phases), *edges(span.lower, span.upper)) for span in diagram.coexistence],
         ),
         Table(
             "Energy crossings",
-            ("phases", "m", "error", "asymptotic", "energy", "note"),
-            [_crossing_row(crossing) for crossing in diagram.crossings],
+            ("phases", name, "error", "asymptotic", "energy", "note"),
+            [_crossing_row(crossing, digits, energies) for crossing in diagram.crossings],
         ),
         Table(
             "Proofs",
@@ -58,21 +107,18 @@ def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
             ],
         ),
         f"A ground state is the lowest among: {', '.join(diagram.compared_phases)}.",
+        *([f"Sought, but not found in this range: {', '.join(missed)}."] if missed else []),
         *(
-            f"NOT RESOLVED: the order of {a} and {b} from m = {lower:.6f} to {upper:.6f}, where they differ too little."
+            f"NOT RESOLVED: the order of {a} and {b} from {name} = {intervals([(lower, upper)])}, "
+            "where they differ too little."
             for (a, b), lower, upper in diagram.unresolved
         ),
         Table(
             "Stability",
             ("phase", "ground state", "metastable", "unknown"),
             [
-                (
-                    name,
-                    _intervals(ranges["ground_state"]),
-                    _intervals(ranges["metastable"]),
-                    _intervals(ranges["unknown"]),
-                )
-                for name, ranges in diagram.stable_ranges().items()
+                (phase, *map(intervals, (ranges["ground_state"], ranges["metastable"], ranges["unknown"])))
+                for phase, ranges in diagram.stable_ranges().items()
             ],
         ),
     ]
@@ -80,86 +126,61 @@ def _diagram_tables(diagram: PhaseDiagram) -> list[Table | str]:
 
 def check_tables(graph: BranchGraph) -> list[Table | str]:
     """What the annealed runs show, and what failed."""
-    checks = graph.cross_checks if isinstance(graph, PhaseDiagram) else []
-    rows = [
-        (f"{c.m:.6f}", c.pattern, f"{c.energy:.10f}", c.branch, f"{c.energy - c.branch_energy:+.1e}", c.verdict)
-        for c in checks
-    ]
-    alarms = [
-        f"WARNING: annealing at m = {c.m:.6f} found a state LOWER THAN EVERY BRANCH ({c.pattern})."
-        for c in checks
-        if c.verdict == Verdict.LOWER
-    ]
+    rows, alarms, name = [], [], graph.parameter_name
+    if isinstance(graph, PhaseDiagram):
+        digits, energies = parameter_digits(graph), energy_digits(graph)
+        for c in graph.cross_checks:
+            place, sequel = digits.aligned(c.parameter, 6), _sequel(graph, c)
+            gap, verdict = f"{c.energy - c.branch_energy:+.1e}", f"{c.verdict}; {sequel}" if sequel else c.verdict
+            rows.append((place, c.pattern, energies.aligned(c.energy, 10), c.branch, gap, verdict))
+            if c.verdict == Verdict.LOWER and not sequel:
+                alarms += [
+                    f"WARNING: annealing at {name} = {place} found a state LOWER THAN EVERY BRANCH ({c.pattern})."
+                ]
     alarms += [f"INCOMPLETE: {failure}" for failure in graph.failures]
-    header = ("m", "pattern", "energy", "lowest branch", "difference", "verdict")
+    header = (name, "pattern", "energy", "lowest branch", "difference", "verdict")
     return [Table("Annealed runs", header, rows), *([""] if alarms else []), *alarms]
 
 
-def _crossing_row(crossing: Crossing) -> tuple[str, ...]:
+def _sequel(diagram: PhaseDiagram, check: CrossCheck) -> str | None:
+    """Why a run that ended lower is no cause for alarm, if it is none."""
+    if check.verdict != Verdict.LOWER:
+        return None
+    now = [span.phase for span in diagram.ranges if span.lower <= check.parameter <= span.upper]
+    if now and check.branch not in now:
+        return f"the lowest is now {now[0]}"
+    return "phases coexist here" if diagram.is_mixture(check.parameter) else None
+
+
+def _crossing_row(crossing: Crossing, digits: Digits, energies: Digits) -> tuple[str, ...]:
     notes = ["ground state" if crossing.ground_state else "above the ground state"]
     if crossing.coexistence:
-        notes.append("coexist from {:.9f} to {:.9f}".format(*crossing.coexistence))
+        notes.append("coexist from {} to {}".format(*(digits.aligned(edge, 9) for edge in crossing.coexistence)))
     if crossing.limit:
-        notes.append(f"limit of isolated {crossing.phases[0]}")
+        notes.append(f"limit of isolated {crossing.limit_of}")
     return (
         "/".join(crossing.phases),
-        f"{crossing.m:.10f}",
+        digits.aligned(crossing.parameter, 10),
         f"{crossing.error:.1e}",
-        "" if crossing.prediction is None else f"{crossing.prediction:.6f}",
-        f"{crossing.energy:.10f}",
+        "" if crossing.prediction is None else digits.aligned(crossing.prediction, 6),
+        energies.aligned(crossing.energy, 10),
         "; ".join(notes),
     )
 
 
-def _intervals(intervals: list[Interval]) -> str:
-    return ", ".join(f"{lower:.6f} to {upper:.6f}" for lower, upper in intervals) or "-"
-
-
-def _event_rows(events: list[Event]) -> list[tuple[str, str, str]]:
+def _event_rows(events: list[Event], digits: Digits) -> list[tuple[str, str, str]]:
     """One row for each kind of event on each branch, in the order of the branch."""
     values: dict[tuple[str, str], list[str]] = {}
     for event in events:
         label = event.name if event.kind == EventKind.USER else event.kind.replace("_", " ")
         note = f" ({event.description})" if event.description and event.kind != EventKind.USER else ""
-        values.setdefault((event.branch, label), []).append(f"{event.parameter:.9g}{note}")
+        values.setdefault((event.branch, label), []).append(digits.brief(event.parameter, 9) + note)
     return [(branch, label, ", ".join(found)) for (branch, label), found in values.items()]
 
 
-def _branch_row(branch: Branch) -> tuple[str, ...]:
+def _branch_row(branch: Branch, digits: Digits) -> tuple[str, ...]:
     ends = (
-        f"{branch.stop_reasons[side]} at {branch.parameter_name} = {branch.points[side].parameter:.6g}"
+        f"{branch.stop_reasons[side]} at {branch.parameter_name} = {digits.brief(branch.points[side].parameter, 6)}"
         for side in (0, -1)
     )
     return (branch.name, str(len(branch)), *ends)
-
-
-def _bloch(event: Event) -> dict[str, object]:
-    if not isinstance(event, BlochEvent):
-        return {}
-    return {"wavevector": np.asarray(event.wavevector).tolist(), "long_wave": event.long_wave}
-
-
-def _proof_json(crossing: object) -> dict[str, object]:
-    if not (isinstance(crossing, Crossing) and (proof := crossing.proof)):
-        return {"proof": None, "no_proof": getattr(crossing, "no_proof", None)}
-    own = {"m": proof.m, "parameter": proof.parameter, "radius": proof.radius}
-    return {"proof": own | {"unknowns": sum(len(series.coefficients) for series in proof.series)}, "no_proof": None}
-
-
-def graph_json(graph: BranchGraph) -> dict[str, object]:
-    """The result of `--json`. Every graph has the same keys."""
-    diagram, parameter = graph if isinstance(graph, PhaseDiagram) else None, graph.parameter_name
-    keys = ("phases", "m", "energy", "error", "ground_state", "limit", "prediction", "coexistence", "among")
-    check_keys = ("m", "pattern", "energy", "branch_energy", "agrees", "branch", "verdict", "seed")
-    return {
-        **(diagram.parameters if diagram else {}),
-        "crossings": [{key: getattr(c, key) for key in keys} | _proof_json(c) for c in graph.crossings],
-        "events": [{"branch": e.branch, "kind": e.kind, parameter: e.parameter} | _bloch(e) for e in graph.events],
-        "stability": diagram.stable_ranges() if diagram else {},
-        "cross_checks": [{key: getattr(check, key) for key in check_keys} for check in graph.cross_checks],
-        "ranges": [{key: getattr(span, key) for key in ("phase", "lower", "upper")} for span in graph.ranges],
-        "branches": [{"name": b.name, "points": len(b), "stop_reasons": b.stop_reasons} for b in graph.branches],
-        "unresolved": [stretch._asdict() for stretch in diagram.unresolved] if diagram else [],
-        "failures": graph.failures,
-        "complete": graph.complete,
-    }

@@ -19,7 +19,8 @@ def test_the_main_job_as_a_process(tmp_path):
         (["stripes", "spots"], pytest.approx(0.1881891919, abs=1e-9)),
         (["spots", "uniform"], pytest.approx(0.5968293228, abs=1e-9)),
     ]
-    assert {"branch": "spots", "kind": "fold", "m": pytest.approx(0.5979856245, abs=1e-9)} in result["events"]
+    fold = pytest.approx(0.5979856245, abs=1e-9)
+    assert {"branch": "spots", "kind": "fold", "m": fold, "parameter": fold} in result["events"]
     assert {c["pattern"] for c in result["cross_checks"] if c["agrees"]} == {"stripes", "spots", "uniform"}
     assert run.stderr.index("Energy crossings") < run.stderr.index("annealing at")
     assert "spots: m =" in run.stderr and "sympy" not in run.stderr

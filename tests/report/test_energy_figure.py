@@ -52,7 +52,8 @@ def assert_tidy(figure, boxes):
     for (one, box), (other, other_box) in itertools.combinations(boxes.items(), 2):
         assert not box.overlaps(other_box), (one, other)
     energy, *plots = figure.axes[:3]
-    inner = {*energy.texts, *energy.get_legend().findobj(Text)}
+    legend = energy.get_legend().findobj(Text)  # it stands wholly inside the plot, or wholly below it
+    inner = {*energy.texts, *(legend if boxes[energy.get_legend().get_title()].y0 > energy.bbox.y0 else ())}
     frames = [ax.bbox for ax in (energy, *plots)] + [image.get_window_extent() for image in figure.axes[3].images]
     for text, box in boxes.items():
         assert box.count_overlaps(frames) == (text in inner), text
