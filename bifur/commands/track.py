@@ -141,6 +141,9 @@ def _shipped_model(options: argparse.Namespace) -> Model:
     if options.range:
         if max(map(abs, checked_range(options.range, "m"))) > 1:
             raise InputError("without a model file, --range must lie between -1 and 1")
+        # Only the search for rivals in the plane finds every pattern with both signs.
+        if options.range[0] < 0 < options.range[1] and (options.phases or options.dim == 3):
+            raise InputError("with --phases or --dim 3, --range must not cross m = 0; negative m mirrors positive m")
         if options.start == "anneal":
             raise InputError("--start anneal takes its seeds from the whole range, so it takes no --range")
     return chosen_model(options)

@@ -9,6 +9,7 @@ from typing import cast
 from bifur.continuation.branches import FIRST
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.driver import Progress, grow, monitors_of
+from bifur.continuation.events import EventKind
 from bifur.diagrams.comparison import compare
 from bifur.diagrams.cross_checks import MOST_ROUNDS, follow_instabilities
 from bifur.diagrams.field_branches import FieldStart, Status, add_start, checksum, start_of
@@ -25,6 +26,7 @@ from bifur.patterns.catalog import CLASSICAL, KNOWN, USUAL, Pattern, find_patter
 from bifur.patterns.guesses import check_size
 from bifur.patterns.phase_branch import PhaseBranch, describe_model
 from bifur.patterns.problem import SETTINGS
+from bifur.patterns.seeding import AbsentError
 from bifur.patterns.uniform import uniform_branches
 from dynamics import ConvergenceError, Energy, Field, InputError, Model, Phase
 from dynamics.cells.cell import TAIL_TOLERANCE
@@ -230,13 +232,17 @@ def _follow_all(
     surveyed = [p for p in patterns if p.operations and not p.group and (p.dim < 3 or is_classical(p))]
     if is_searched:
         surveyed = [find_pattern(name) for name in KNOWN[diagram.dim] if name in CLASSICAL]
-    seeds = cache(lambda: [] if family.has_known_phases else survey(family, surveyed))
+    onsets = [
+        e.parameter for b in diagram.phases if not b.pattern for e in b.events if e.kind == EventKind.BRANCH_POINT
+    ]
+    seeds = cache(lambda: [] if family.has_known_phases else survey(family, surveyed, onsets))
 
     def take(pattern: Pattern, follow: Callable[[], tuple[PhaseBranch, MixedBranch | None]]) -> None:
         is_optional = is_searched and not (is_followed_whole(diagram, pattern) and family.window and pattern.dim < 3)
         try:
             branch, mixed = follow()
-        except ConvergenceError:
+        except ConvergenceError as error:
+            is_optional |= are_default and isinstance(error, AbsentError)
             # A default pattern that does not exist in a model is no fault. One that was seen to be low is.
             if not is_optional or any(seed.pattern == pattern and seed.share > NEAR_THE_BEST for seed in seeds()):
                 raise

@@ -2,6 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -112,12 +113,17 @@ class Family(ABC):
 
     @property
     def has_known_phases(self) -> bool:
-        """Whether no search for further rivals is needed."""
-        return isinstance(self.model, ShippedModel)
+        """Whether no search for further rivals is needed. Across m = 0 it is, since spots there change their sign."""
+        return isinstance(self.model, ShippedModel) and not self.bounds[0] < 0 < self.bounds[1]
 
     def local_model(self, p: float) -> Energy:
         """The energy at p, with the scales that a search for its patterns there should use."""
         return self.model_at(p)
+
+    def root(self, function: Callable[[float], float], lower: float, upper: float) -> float:
+        """The p at which a function changes sign, to rounding. One within that of 0, as an onset often is, is 0."""
+        p = find_root(function, lower, upper, tolerance := 1e-14 * self.unit)
+        return 0.0 if abs(p) <= tolerance and lower <= 0 <= upper else p
 
     def place(self, p: float, digits: int = 6) -> str:
         """Such as "m = 0.25", for a message."""
@@ -412,7 +418,7 @@ class FormulaFamily(Family):
         for reach in (1e-5, 1e-3, 3e-2):
             try:
                 lower, upper = np.clip([p - reach * self.unit, p + reach * self.unit], *self.bounds).tolist()
-                cost(onset := find_root(cost, lower, upper, 1e-14 * self.unit))
+                cost(onset := self.root(cost, lower, upper))
             except ValueError:
                 continue
             return onset, found[onset][0], found[onset][1].wavenumber

@@ -21,6 +21,7 @@ from dynamics.models.uniform import lowest_uniform, require_bounded
 __all__ = ["FreeEnergy", "checked_range"]
 
 MOST_FIELDS = 8  # the Hessian has an entry for each pair at each point
+WIDEST_RANGE = 1e60  # splines take the fourth power of a step, which must be a float
 ASYMMETRY = 1e-12  # of an entry of S; two ways to write it may round differently by so much
 
 
@@ -32,6 +33,8 @@ def checked_range(bounds: object, name: str) -> tuple[float, float]:
         lower = upper = math.nan
     if not -math.inf < lower < upper < math.inf:
         raise InputError(f"the range of {name} must be two finite numbers, the lower one first, not {str(bounds)[:60]}")
+    if not 1 / WIDEST_RANGE < upper - lower < WIDEST_RANGE:
+        raise InputError(f"the width of the range of {name} must be between {1 / WIDEST_RANGE:g} and {WIDEST_RANGE:g}")
     return lower, upper
 
 

@@ -20,7 +20,7 @@ from bifur.patterns.problem import SETTINGS, PatternProblem
 from dynamics import ConvergenceError, Energy, InputError, Model
 from dynamics.runtime.threads import one_blas_thread
 
-__all__ = ["follow_pattern", "follow_state", "join_to_uniform", "walked"]
+__all__ = ["AbsentError", "follow_pattern", "follow_state", "join_to_uniform", "walked"]
 
 
 @one_blas_thread
@@ -127,6 +127,10 @@ def _state_at(problem: PatternProblem, m: float, settings: Settings) -> Array:
     return state if seed_m == m else walked(problem, state, seed_m, m, settings)
 
 
+class AbsentError(ConvergenceError):
+    """A branch comes to a true end before the place at which it was sought."""
+
+
 def walked(problem: PatternProblem, state: Array, seed_m: float, m: float, settings: Settings = SETTINGS) -> Array:
     """The state at m of the branch through a state at another value of the parameter."""
     folds = [Folds(terminal=problem.pattern.dim == 3)]  # past a fold, a cell in space soon grows very costly
@@ -139,7 +143,7 @@ def walked(problem: PatternProblem, state: Array, seed_m: float, m: float, setti
             problem.family.place,
             0 if isinstance(problem.family.model, Model) and abs(m) > abs(seed_m) else seed_m,
         )
-        raise ConvergenceError(
+        raise (AbsentError if approach.complete else ConvergenceError)(
             f"the branch of {problem.pattern.name} was not found beyond {place(furthest)}; "
             f"start nearer {better:.6g} than {place(m)}"
         )

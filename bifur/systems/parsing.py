@@ -16,7 +16,7 @@ MAX_POWER = 1000
 
 NAME = re.compile(r"[^\W\d]\w*")
 TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>]=?|\S")
-SIGNS = str.maketrans("−×·", "-**")
+SIGNS = str.maketrans("−–×·", "--**")
 INFIX = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 
 #: The number of arguments of each operation that may be called by name.
