@@ -15,7 +15,7 @@ from dynamics.runtime.threads import one_blas_thread
 __all__ = ["NOT_SHIPPED", "flaw_in", "prove"]
 
 SYMMETRIES = (Phase.STRIPES, Phase.SPOTS, Phase.SQUARES, Phase.BCC, Phase.FCC)
-NOT_SHIPPED = "a model in formulas has no rigorous bounds, as OhtaKawasaki and PhaseFieldCrystal have"
+NOT_SHIPPED = "proofs need bounds that bifur has for its two shipped models only, and not for formulas"
 
 
 def _symmetry(branch: PhaseBranch) -> str | None:

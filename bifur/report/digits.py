@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from bifur.diagrams.phase_diagram import PhaseDiagram
 from dynamics.models.shipped import ShippedModel
 
@@ -37,7 +39,8 @@ class Digits:
     def aligned(self, value: float, decimals: int) -> str:
         """For a column. It is as exact as `decimals` decimals are for numbers of about 1."""
         size, spread = _power(self.size), _power(self.spread)
-        decimals += min(max(spread, USUAL_SPREADS[0]), USUAL_SPREADS[1]) - spread
+        if not USUAL_SPREADS[0] <= spread <= USUAL_SPREADS[1]:
+            decimals -= spread
         if PLAIN_SIZES[0] <= size <= PLAIN_SIZES[1]:
             return f"{value:z.{max(0, min(decimals, MOST_DIGITS - 1 - size))}f}"
         return f"{value:.{max(0, min(decimals + size, MOST_DIGITS - 1))}e}"
@@ -63,4 +66,5 @@ def energy_digits(diagram: PhaseDiagram) -> Digits:
     energies = [crossing.energy for crossing in diagram.crossings] + [check.energy for check in diagram.cross_checks]
     size = max(map(abs, energies), default=0.0)
     gain = -min(float(branch.measures["excess"].min()) for branch in diagram.phases)
-    return Digits(max(size, gain), gain if gain > 0 else size)
+    spread = gain if gain > 0 else float(np.ptp(diagram.uniform.measures["energy"]))
+    return Digits(max(size, spread), spread or size)

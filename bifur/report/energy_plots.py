@@ -63,7 +63,7 @@ def _parameter_label(diagram: PhaseDiagram) -> str:
 def draw_energies(ax: "Axes", diagram: PhaseDiagram, measure: str, colours: dict[str, str]) -> None:
     """Draw the "excess" or the "energy" of each branch, with the crossings, over the ranges of the lowest phases."""
     for branch in diagram.phases:
-        slopes = branch.measures["excess_slope"] if measure == "excess" else None
+        slopes = branch.measures["excess_slope"] if measure == "excess" else _uniform_slopes(branch)
         _draw_measure(ax, diagram, branch, colours[branch.name], branch.measures[measure], slopes)
         ax.plot([], [], color=colours[branch.name], label=shortened(branch.name, NAME_ROOM, SMALL_TYPE))
     _shade(ax, diagram, colours)
@@ -87,6 +87,13 @@ def draw_energies(ax: "Axes", diagram: PhaseDiagram, measure: str, colours: dict
         ax.set_ylim(-(1 + ENERGY_MARGIN * (1 + HEADROOM)) * gain, HEADROOM * gain)
     ylabel = "E − E(uniform)" if measure == "excess" else "E"
     ax.set(xlim=_shown_range(diagram), xlabel=_parameter_label(diagram), ylabel=ylabel)
+
+
+def _uniform_slopes(branch: PhaseBranch) -> Array | None:
+    """Those of the energy of a uniform state, if its model is known."""
+    if branch.model is None:
+        return None
+    return np.array([branch.family.uniform_level(branch.means(point), point.parameter)[1] for point in branch.points])
 
 
 def _gains(diagram: PhaseDiagram) -> bool:

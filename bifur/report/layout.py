@@ -46,7 +46,10 @@ def lay_out(figure: "Figure", plots: list["Axes"], titles: tuple[str, ...]) -> N
         width, height = place[2:]
         ax.set_position(box(figure, *place))
         ax.set_title(_fitted(title, width), y=1, pad=72 * (TITLE_GAP + lift))
-        ax.xaxis.set_label_coords(0.5, -(TICKS + LINE + MARGIN) / height)
+        factor = ax.xaxis.get_major_formatter().get_offset()  # it stands at the right, in the line of the label
+        ax.xaxis.set_label_coords(
+            0.5 - (text_width(factor) / (2 * width) if factor else 0.0), -(TICKS + LINE + MARGIN) / height
+        )
         ax.yaxis.set_label_coords(-indent / width, 0.5)
 
 

@@ -151,3 +151,36 @@ def test_a_ball_is_drawn_round_and_lit_from_above():
 
 def test_a_flat_field_leaves_the_cube_empty():
     assert (isosurface.isosurface_image(Field(np.ones((4, 4, 4)), 1.0), 1.0, "r", 50) == 255).all()
+
+
+def test_two_fields_get_a_picture_each(drawn):
+    model = bifur.read_model(Path(__file__).parents[2] / "examples/models/ternary.toml")
+    figure, boxes = drawn(bifur.track_patterns(model, ["stripes", "spots"]))
+    assert_tidy(figure, boxes)
+    assert [text.get_text()[:2] for text in figure.axes[3].texts if "white" in text.get_text()] == ["a:", "b:"] * 2
+    assert figure.axes[0].get_xlim() == model.bounds and figure.axes[0].get_xlabel() == "mean ma"
+    assert re.fullmatch(r"\(a\) Energy, mb = 0.15, eps = 0.2, .*, …", figure.axes[0].get_title("left"))
+
+
+def test_small_units_and_long_names_fit(drawn):
+    name = "_the_distance_from_the_onset"
+    model = bifur.FreeEnergy(f"(1 - k^2)^2 - 1e9*{name}", "-1e7*u^3/6 + 1e14*u^4/4", {name: 1e-10})
+    figure, boxes = drawn(bifur.track_patterns(model, ["stripes", "spots"], bounds=(-1e-10, 5e-10)))
+    assert_tidy(figure, boxes)
+    assert all(np.ptp(image.get_array()[..., 0]) == 255 for image in figure.axes[3].images)
+
+
+def test_a_diagram_without_patterns_shows_its_energy_and_its_coexistence(drawn):
+    model = bifur.FreeEnergy("k^2", "(1 - u^2)^2/4", {"m": 0}, means={"u": "m"})
+    figure, _ = drawn(bifur.track_patterns(model, bounds=(0, 1.3)))
+    [energy] = figure.axes
+    m, level = energy.lines[0].get_data()
+    assert level == pytest.approx((1 - m**2) ** 2 / 4, abs=1e-6)
+    assert sum(bool(patch.get_hatch()) for patch in energy.patches) == 1
+
+
+def test_every_phase_of_a_figure_has_its_own_colour():
+    names = ["rhombs", "stripes", "lamellae", *(f"spots {number}" for number in range(2, 40)), "mixed"]
+    colours = style.phase_colours(names)
+    assert len(set(colours.values())) == len(names)
+    assert all(colours[name] == style.phase_colour(name) for name in ("stripes", "mixed"))
