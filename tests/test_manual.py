@@ -9,8 +9,11 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+import bifur
+
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+EXAMPLES = [*ROOT.glob("examples/*.py"), *ROOT.glob("examples/models/*.toml")]
 CODE_AND_OUTPUT = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 NUMBER = re.compile(r"[-+]?\d+\.\d+(?:e[-+]\d+)?")
 
@@ -43,6 +46,13 @@ def test_the_first_tutorial_shows_every_line_of_the_main_job(command):
         assert any(same_line(line, other) for other in printed), line
 
 
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```toml" in text])
+def test_each_model_file_that_a_page_shows_can_be_read(page, tmp_path):
+    for text in re.findall(r"```toml\n(.*?)```", PAGES[page], re.DOTALL):
+        (tmp_path / "model.toml").write_text(text, encoding="utf-8")
+        assert bifur.read_model(tmp_path / "model.toml").parameters
+
+
 def test_the_reference_lists_every_public_name_and_no_other():
     _, *parts = re.split(r"^## `([\w.]+)`$", PAGES["reference.md"], flags=re.MULTILINE)
     errors = {"BifurError", "InputError", "ConvergenceError", "ResolutionError"}
@@ -53,7 +63,7 @@ def test_the_reference_lists_every_public_name_and_no_other():
 
 
 def test_the_gallery_has_every_example_with_its_picture():
-    for script in ROOT.glob("examples/*.py"):
+    for script in EXAMPLES:
         assert f"(figures/gallery/{script.stem}.png)\n\n[{script.name}]" in PAGES["gallery.md"]
         assert (ROOT / f"docs/figures/gallery/{script.stem}.png").exists()
 
@@ -61,4 +71,4 @@ def test_the_gallery_has_every_example_with_its_picture():
 @pytest.mark.slow
 def test_every_example_runs_as_a_script_and_draws_its_picture(tmp_path):
     subprocess.run([sys.executable, ROOT / "docs/figures/draw.py", tmp_path], check=True, capture_output=True)
-    assert {path.stem for path in tmp_path.glob("gallery/*")} == {path.stem for path in ROOT.glob("examples/*.py")}
+    assert {path.stem for path in tmp_path.glob("gallery/*")} == {path.stem for path in EXAMPLES}

@@ -14,6 +14,8 @@ from bifur.commands import run_command
 
 ROOT = Path(__file__).resolve().parents[2]
 TUTORIALS = {"tutorial.md": "reactor.png", "cycles.md": "cycles.png", "new-model.md": "screened.png"}
+#: The options with which the gallery shows a model file.
+MODEL_OPTIONS = {"landau_brazovskii": ["--dim", "3"]}
 
 
 def keep(picture: Path, target: Path) -> None:
@@ -30,6 +32,10 @@ def draw(folder: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         run_command("track", ["--gamma", "5"])
         keep(Path("gamma-5/diagram.png"), folder / "diagram.png")
+        for model in sorted(ROOT.glob("examples/models/*.toml")):
+            if run_command("track", [str(model), *MODEL_OPTIONS.get(model.stem, [])]):
+                sys.exit(f"the diagram of {model.name} is incomplete")
+            keep(Path(model.stem, "diagram.png"), folder / "gallery" / f"{model.stem}.png")
         for page, picture in TUTORIALS.items():
             text = (ROOT / "docs" / page).read_text(encoding="utf-8")
             exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": "__main__"})
