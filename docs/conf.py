@@ -66,11 +66,12 @@ def write_reference(app: Sphinx) -> None:
 
 
 def add_to_page(app: Sphinx, page: str, source: list[str]) -> None:
-    """The gallery shows each script in place of its link, and the reference lists its pages."""
+    """The gallery shows each example in place of its link, and the reference lists its pages."""
     if page == "gallery":
-        script = "```{literalinclude} ../examples/\\1\n:language: python\n```"
+        script = "```{literalinclude} \\3\n:language: \\2\n```"
         shown = f"<details><summary>\\1</summary>\n\n{script}\n\n</details>"
-        source[0] = re.sub(r"^\[(\w+\.py)\]\(\.\./examples/\w+\.py\)$", shown, source[0], flags=re.MULTILINE)
+        link = r"^\[(\w+\.(py|toml))\]\((\.\./examples/[\w/.]+)\)$"
+        source[0] = re.sub(link, shown, source[0], flags=re.MULTILINE)
     elif page == "reference":
         pages = "\n".join(f"reference/{_page_of(name)}" for name in PUBLIC)
         source[0] += f"\n```{{toctree}}\n:hidden:\n\n{pages}\n```\n"
@@ -99,9 +100,17 @@ def link_names(app: Sphinx, tree: nodes.document) -> None:
             literal.replace_self(link)
 
 
+def unlink_plain_words(app: Sphinx, tree: nodes.document) -> None:
+    """A word such as "shape" in a type is not the attribute of that name that some other class has."""
+    for link in tree.findall(addnodes.pending_xref):
+        if link["reftarget"].islower() and link["reftarget"].isidentifier():
+            link.attributes.pop("refspecific", None)
+
+
 def setup(app: Sphinx) -> None:
     """Connect the steps above."""
     app.connect("builder-inited", write_reference)
     app.connect("source-read", add_to_page)
     app.connect("autodoc-process-docstring", escape_mathematics, priority=100)
     app.connect("doctree-read", link_names)
+    app.connect("doctree-read", unlink_plain_words)

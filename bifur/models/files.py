@@ -1,8 +1,6 @@
 """Model files. docs/new-model.md describes them."""
 
 import codecs
-import difflib
-import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +27,8 @@ def _decoded(data: bytes) -> str:
 
 
 def _table(path: Path) -> dict[str, Any]:
+    import tomllib
+
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
@@ -50,6 +50,8 @@ def _has_boolean(value: object) -> bool:
 
 
 def _model(table: dict[str, Any]) -> FreeEnergy:
+    import difflib
+
     for key in table:
         if key not in KEYS:
             near = difflib.get_close_matches(key.lower(), KEYS, 1)
