@@ -11,7 +11,8 @@ from studies.report import REPORT_FILE, Report
 
 __all__ = ["configure", "run"]
 
-#: Each is a module with `configure(parser)`, `settings(options)`, `FILES` and `study(settings, report)`.
+#: Each is a module with `configure(parser)`, `settings(options)`, `FILES` and `study(settings, report)`. It may
+#: have `variant(options)`, which picks the module that does the work, and that may have `folder_name(options)`.
 STUDIES = ("crossings", "asymptotics", "phase-diagram", "sweep", "search", "paper")
 
 
@@ -33,11 +34,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Check the options, then run the study in its folder."""
     module = _module(options.study)
+    module = module.variant(options) if hasattr(module, "variant") else module
     settings = module.settings(options)
+    default = module.folder_name(options) if hasattr(module, "folder_name") else f"study-{options.study}"
     if options.workers == 0:
         raise InputError("--workers must be at least 1")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with output_folder(options, f"study-{options.study}", module.FILES) as folder:
+    with output_folder(options, default, module.FILES) as folder:
         with progress_line() as status:
             report = Report(
                 folder, str(module.__doc__).rstrip("."), settings, options, options.workers or cores or 1, status

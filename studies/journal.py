@@ -1,4 +1,4 @@
-"""The runs of a sweep or a search, each saved as it ends, so that one that was killed can go on."""
+"""The runs of a study, each saved as it ends, so that one that was killed can go on."""
 
 import argparse
 import json
@@ -31,7 +31,7 @@ class Journal:
     def __init__(self, folder: Path, settings: dict[str, Any], restart: bool) -> None:
         self._runs, path = folder / "runs", folder / SETTINGS_FILE
         if restart:
-            for old in self._runs.glob("run-*.json"):
+            for old in self._runs.glob("run-*"):
                 old.unlink()
         elif path.exists():
             _check(path, settings)
@@ -62,7 +62,7 @@ def _check(path: Path, settings: dict[str, Any]) -> None:
         newer, before = saved["format_version"] > FORMAT_VERSION, dict(saved["settings"])
     except (ValueError, LookupError, TypeError):
         raise InputError(
-            f"{path} is damaged, or is not a sweep's; choose another --out, or start again with --force"
+            f"{path} is damaged, or is not a study's; choose another --out, or start again with --force"
         ) from None
     if newer:
         raise InputError(f"{path} is from a newer version of bifur; upgrade bifur")
@@ -83,14 +83,16 @@ def run_saved(
     journal: Journal,
     report: Report,
     client: "Client | None",
+    names: Sequence[str] = ("gamma", "m"),
 ) -> dict[tuple[float, ...], Row]:
-    """The result of each task, which starts with its number, its γ and its m. One that fails has only an `error`."""
+    """The result of each task, which starts with its number and the values of `names`. A failure is only an `error`."""
     results = {task: saved for task in tasks if (saved := journal.read(task))}
     report.status(stage, f"{len(results)} of {len(tasks)}")
     for task, result, error in run_tasks(function, [t for t in tasks if t not in results], report.workers, client):
         results[task] = {"error": error} if error else result
         if error:
-            report.fail(f"run {task[0]} at gamma = {task[1]:.4f}, m = {task[2]:.4f}: {error}")
+            place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, task[1:], strict=False))
+            report.fail(f"run {task[0]} at {place}: {error}")
         else:
             journal.write(task, result)
         report.status(stage, f"{len(results)} of {len(tasks)}")

@@ -61,6 +61,8 @@ HEADINGS = {
     "dilute_gamma": "γ of the sparse spots",
     "dilute_m": "m of the sparse spots",
     "dilute_range": "Range of m for the squares",
+    "set": "Parameters",
+    "second": "Second parameter",
     "late_time": "End of the long run",
 }
 #: Keys that stand in cells.

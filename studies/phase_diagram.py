@@ -1,6 +1,8 @@
 """The phase diagram: its boundaries as curves, with the limits of stability and the asymptotic curves."""
 
 import argparse
+import sys
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from amplitude import THRESHOLDS
 from bifur.commands import finite
 from bifur.report import phase_colour
-from dynamics import OhtaKawasaki
+from dynamics import InputError, OhtaKawasaki
+from studies import model_diagram
 from studies.boundaries import BOUNDARY_COLUMNS, Curves, boundary_rows, draw_phases, splines
 from studies.common import checked_gamma, gamma_grid, stability_limits, track
 from studies.cubic_diagram import cubic_diagram
@@ -17,7 +20,7 @@ from studies.report import REPORT_FILE, Report, Row
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["FILES", "configure", "settings", "study"]
+__all__ = ["FILES", "configure", "settings", "study", "variant"]
 
 FILES = (REPORT_FILE, "boundaries.csv", "phase-diagram.png")
 DETAIL = 3.0
@@ -33,6 +36,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gamma-max", type=finite, metavar="G", help="default: 25, or 5 in three dimensions")
     parser.add_argument("--dim", type=int, choices=(2, 3), default=2, help="default: 2")
     parser.add_argument("--no-stability", action="store_true", help="leave out the limits of stability")
+    model_diagram.configure(parser)
+    parser.description = f"{__doc__} With MODEL, that of any free energy in two parameters, with its triple points."
+
+
+def variant(options: argparse.Namespace) -> ModuleType:
+    """With a model file the study is `model_diagram`. Without one it is this module, for Ohta-Kawasaki."""
+    if options.file is not None:
+        return model_diagram
+    for name in model_diagram.OPTIONS:
+        if getattr(options, name) or (name == "slices" and options.slices == 0):
+            raise InputError(
+                f"--{name.replace('_', '-')} needs a model file; without one the study is of Ohta-Kawasaki"
+            )
+    return sys.modules[__name__]
 
 
 def settings(options: argparse.Namespace) -> dict[str, Any]:

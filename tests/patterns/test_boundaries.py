@@ -57,6 +57,7 @@ def test_hexagons_shrink_to_the_onset_as_the_amplitude_equations_say():
     assert r / q**2 == pytest.approx(-8 / 135, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_other_units_of_the_field_and_of_length():
     crossing = between(usual(), "spots", "stripes")
     by_length = usual().follow_boundary(crossing, (0.2, 30), "c")
