@@ -19,7 +19,7 @@ from studies.model_tables import add_tables
 from studies.regions import Regions
 from studies.report import Report
 from studies.slices import Plane, Slice, SliceJournal
-from studies.transitions import add_transitions
+from studies.transitions import NARROW, add_transitions
 from studies.workers import connect
 
 __all__ = ["FILES", "OPTIONS", "configure", "folder_name", "settings", "study"]
@@ -106,7 +106,8 @@ def _further_slice(
     lower, upper = (own.q for own in pair)
     if upper - lower <= CLOSEST * height or any(lower < q < upper for q in tried):
         return None
-    if not all(own.is_sound for own in pair):
+    sound = sum(own.is_sound for own in pair)
+    if not sound or (sound == 1 and upper - lower <= NARROW * height):  # a faulty slice can only be fenced in
         return None
     for doubt in (doubt for doubt in doubts if doubt.side and lower < doubt.q < upper):
         gap, other = (upper - doubt.q, lower - doubt.q)[:: doubt.side]

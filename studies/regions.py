@@ -66,11 +66,13 @@ def _strip(below: Slice, above: Slice, network: Network, plane: Plane) -> _Strip
     """It is cut into bands at the ends of all arcs, so that each band has the same arcs throughout."""
     arcs, (width, height) = [arc for edge in network.edges for arc in arcs_of(edge)], plane.units
     cuts = sorted({below.q, above.q, *(float(q) for arc in arcs for q in arc.q[[0, -1]] if below.q < q < above.q)})
-    ends = [end for edge in network.edges for end in edge.outline[[0, -1]] if below.q < end[1] < above.q]
+    ends = [(*end, ON_BOUND) for edge in network.edges for end in edge.outline[[0, -1]]]
+    ends += [(*end.place, BLUR) for end in network.loose_ends if not end.is_continued]  # it may stop short of a bound
 
     def bound(side: int, q: float) -> Hashable:
         """The stretch of a bound of p at q. A new one starts wherever an edge ends on it."""
-        return below, side, sum(abs(p - plane.p_bounds[side]) < ON_BOUND * width and own < q for p, own in ends)
+        passed = (abs(p - plane.p_bounds[side]) < slack * width for p, own, slack in ends if below.q < own < q)
+        return below, side, sum(passed)
 
     strip = _Strip([], [])
     for own, side in itertools.product((below, above), (0, -1)):

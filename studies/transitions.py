@@ -16,7 +16,7 @@ from studies.identities import along_edges
 from studies.onsets import onset_path
 from studies.slices import Border, Plane, Slice, kind_of
 
-__all__ = ["BLUR", "add_transitions"]
+__all__ = ["BLUR", "NARROW", "add_transitions"]
 
 BLUR = 3e-3  # of the range of q: a curve stops up to this short of the place where its crossing ceases to exist
 #: Of the range of q. Between slices this close, a boundary that leaves the plane or turns back is closed by a guess.
