@@ -98,14 +98,21 @@ def _with_reaches(diagram: DiagramContents, span: PhaseRange) -> list[tuple[floa
 def places_for_runs(diagram: DiagramContents, done: list[float], with_mixtures: bool) -> list[float]:
     """A phase that was missed is most likely lowest where two others meet, so every boundary is among them."""
     wanted = [own for span in _alone(diagram) for own in _with_reaches(diagram, span)]
-    if with_mixtures:
-        wanted += [((own.lower + own.upper) / 2, (own.upper - own.lower) / 4) for own in diagram.coexistence]
-    # At the end of a branch that is still the lowest, the state that takes over lies just beyond.
+    for own in diagram.coexistence if with_mixtures else ():
+        # There a phase that was missed may hide below the tangent, or be the lowest at equal means.
+        spacing = SPACING * diagram.family.unit
+        inside = [span.upper for span in diagram.ranges if own.lower < span.upper < own.upper]
+        wanted += [(p, min(SAME_PLACE * diagram.family.unit, (own.upper - own.lower) / 4)) for p in inside]
+        places = np.linspace(own.lower, own.upper, math.ceil((own.upper - own.lower) / spacing) + 1).tolist()
+        wanted += [(p, spacing / 2) for p in places]
     return _new(diagram, sorted(wanted, key=lambda own: own[1]), done)
 
 
 def places_for_stability(diagram: DiagramContents, done: list[tuple[str, float]]) -> list[tuple[PhaseRange, float]]:
-    """The places at which each lowest pattern is tested for stability. One that is known to be unstable is among them."""
+    """The places at which each lowest pattern is tested for stability.
+
+    One that is known to be unstable is among them.
+    """
     arms, places = compared_arms(diagram), []
     for span in _alone(diagram):
         if (arm := arm_of(arms, span)).pattern:

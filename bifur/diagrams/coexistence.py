@@ -1,8 +1,8 @@
 """Phases that coexist. If S(0) is finite on a conserved field, a sample can split into regions of different means.
 
 A state A is the ground state only if no state B, at any mean, lies below the tangent to A's energy as a function of its
-means. The `depth` of B is its least height above that tangent. It is found by a descent in which B's cell may trade with
-a reservoir at A's chemical potentials. Where a depth is 0, the tangent is common to both.
+means. The `depth` of B is its least height above that tangent. It is found by a descent in which B's cell may trade
+with a reservoir at A's chemical potentials. Where a depth is 0, the tangent is common to both.
 """
 
 import itertools
@@ -24,6 +24,7 @@ from bifur.models.family import Family
 from dynamics import ConvergenceError
 from dynamics.cells import descend
 from dynamics.cells.descent import descend_once
+from dynamics.models import Means
 from dynamics.models.uniform import lowest_uniform, settled_uniform, tilted
 
 __all__ = ["can_split", "coexistence_ranges", "common_tangent", "splits_off"]
@@ -36,6 +37,7 @@ PROBES = 5  # in each range of one phase, with its two ends
 SOFTEST = 0.05
 SAME_MEAN = 1e-5  # of the unit of amplitude; a descent that ends this near A has found A itself
 ALIKE = 0.02  # two rough depths that agree to this share are taken for one
+PUSH = 0.1  # of the unit of amplitude
 MOST_STEPS = 60
 
 
@@ -46,8 +48,9 @@ def can_split(family: Family) -> bool:
 
 
 class _Tangent(NamedTuple):
-    """To a state at p: its means, and its energy and its chemical potentials less those of the background."""
+    """To an arm at p: the state's means, and its energy and chemical potentials less those of the background."""
 
+    arm: Arm
     p: float
     means: Array
     excess: float
@@ -57,14 +60,19 @@ class _Tangent(NamedTuple):
 def _tangent(arm: Arm, point: Point) -> _Tangent:
     problem = arm.branch.any_problem()
     energy = problem.energy(point.u, point.parameter)
-    return _Tangent(point.parameter, np.ravel(problem.cell.means(point.u, energy.m)), energy.excess, energy.potentials)
+    return _Tangent(
+        arm, point.parameter, np.ravel(problem.cell.means(point.u, energy.m)), energy.excess, energy.potentials
+    )
 
 
 class _Partner:
-    """A phase that may split off. It remembers its last state, from which the next descent starts."""
+    """A phase that may split off. It remembers its last state, from which the next descent starts.
 
-    def __init__(self, arm: Arm) -> None:
-        self.arm, self.family = arm, arm.family
+    To find a phase that splits into two states of its own, its traded means are first moved by `push`.
+    """
+
+    def __init__(self, arm: Arm, push: float = 0.0) -> None:
+        self.arm, self.family, self._push = arm, arm.family, push
         self._state: Array | None = None
         model = self.family.reference
         self._traded = np.flatnonzero(np.logical_and(model.conserved, np.logical_not(model.is_long_ranged)))
@@ -88,6 +96,8 @@ class _Partner:
         point = arm.points[number]
         if not point.measures["amplitude"]:
             return None
+        if arm is tangent.arm:
+            return point
         own = _tangent(arm, point)
         other = family.model_at(own.p)
         pull = (other.uniform_gradient(family.background(own.p)) + own.potentials - potentials)[traded]
@@ -103,12 +113,15 @@ class _Partner:
         if state is None:
             if (point := self._start(tangent)) is None:
                 return math.inf
-            means = np.where(model.is_long_ranged, background, self.arm.branch.means(point))
+            means = np.where(model.is_long_ranged, background, self.arm.branch.means(point)).astype(float)
+            means[self._traded] += self._push * family.scales.amplitude
             state = np.concatenate([point.u[: own.free], means[cell.layout.open], point.u[own.head :]])
         state = descend_once(cell, state, background, ROUGH, model=model)
         energy = cell.at(state, background, model)
         if np.linalg.norm(energy.coefficients) < 10 * ROUGH * family.scales.amplitude:
             return math.inf  # it has become a uniform state, which is a partner of its own
+        if self._is_itself(cell.means(state, background), tangent, 10 * ROUGH) and afresh and self.arm is tangent.arm:
+            return math.inf
         if not afresh or abs(energy.excess - tangent.excess) < UNDECIDED * (abs(energy.excess) + abs(tangent.excess)):
             state = descend(cell, state, background, FINE, model=model)
         return self._depth_of(state, cell.at(state, background, model).excess, cell.means(state, background), tangent)
@@ -126,13 +139,19 @@ class _Partner:
         excess = cell.at(cell.state(np.empty(0), 1.0, means), background, model).excess
         return self._depth_of(np.ravel(means), excess, means, tangent)
 
-    def _depth_of(self, state: Array, excess: float, means: object, tangent: _Tangent) -> float:
-        shift = abs(np.ravel(np.asarray(means)) - tangent.means)[self._traded].max()
-        if shift < SAME_MEAN * self.family.scales.amplitude * min(self.family.scales.band, 1.0) ** 2:
+    def _is_itself(self, means: Means, tangent: _Tangent, tolerance: float) -> bool:
+        return bool(abs(np.ravel(means) - tangent.means)[self._traded].max() < tolerance * self.family.scales.amplitude)
+
+    def _depth_of(self, state: Array, excess: float, means: Means, tangent: _Tangent) -> float:
+        if self._is_itself(means, tangent, SAME_MEAN * min(self.family.scales.band, 1.0) ** 2):
             return math.inf
         if excess < tangent.excess or self._state is None:
             self._state = state
         return excess - tangent.excess
+
+    def forget(self) -> None:
+        """Start the next descent afresh."""
+        self._state = None
 
     def depth(self, tangent: _Tangent, afresh: bool = False) -> float:
         """It is infinite if there is no such state at these potentials, or it is surely above the tangent."""
@@ -151,6 +170,7 @@ def _edge(arm: Arm, partner: _Partner, inside: float, outside: float) -> float |
         return depths[p]
 
     tolerance, step = TOLERANCE * arm.family.unit, 0.03 * arm.family.unit * min(arm.family.scales.band, 1.0)
+    partner.forget()
     if not depth(inside) < 0:
         return inside
     while depth(far := inside + math.copysign(step, outside - inside) if step < abs(outside - inside) else outside) < 0:
@@ -179,10 +199,16 @@ def common_tangent(first: Arm, second: Arm, p: float) -> tuple[float, float] | N
     return None
 
 
-def _partners(arm: Arm, arms: Sequence[Arm]) -> list[_Partner]:
-    """Every other pattern, and one partner for all uniform states."""
-    uniform = [other for other in arms if other.pattern is None][:1]
-    return [_Partner(other) for other in (*uniform, *(other for other in arms if other.pattern and other is not arm))]
+def _partners(own: Arm, arms: Sequence[Arm]) -> list[_Partner]:
+    """One for all uniform states, and then every pattern, the more symmetric first, and an arm's `own`."""
+    uniform = [arm for arm in arms if arm.pattern is None][:1]
+    patterns = [
+        (arm.pattern.dim, -len(arm.pattern.space.rotations), arm) for arm in arms if arm.pattern and arm is not own
+    ]
+    others = [
+        _Partner(arm) for arm in (*uniform, *(entry[2] for entry in sorted(patterns, key=lambda entry: entry[:2])))
+    ]
+    return [*others, *(_Partner(own, push) for push in (PUSH, -PUSH) if own.pattern)]
 
 
 def _deepest(arm: Arm, partners: Sequence[_Partner], p: float) -> _Partner | None:

@@ -108,7 +108,12 @@ def _completed(crossing: Crossing, arms: Sequence[Arm], new: Sequence[Branch]) -
 
 
 def _note_coexistence(diagram: DiagramContents, spans: Sequence[Span], arms: Sequence[Arm]) -> None:
+    """Inside a mixture, a change from one arm of a branch to another is no boundary of anything."""
     diagram.settings["coexistence"] = [asdict(own) for own in coexistence_ranges(spans, arms, diagram.crossings)]
+    ranges = diagram.ranges
+    for i in reversed(range(1, len(ranges))):
+        if ranges[i - 1].phase == ranges[i].phase and diagram.is_mixture(ranges[i].lower):
+            ranges[i - 1 : i + 1] = [replace(ranges[i], lower=ranges[i - 1].lower)]
 
 
 def _join_to_uniform(diagram: DiagramContents) -> None:

@@ -21,7 +21,8 @@ from bifur.diagrams.tasks import Tasks, task_for
 from bifur.models.family import Family, family_of
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.anneal import AnnealResult, RefineCell, Run, Stage, anneal, empty_box, fast_schedule
-from dynamics.anneal.screening import LARGE, MEDIUM, SMALL, ScreenCells
+from dynamics.anneal.quasicrystals import lowest_quasicrystal
+from dynamics.anneal.screening import LARGE, MEDIUM, SMALL, SMALL_AREA, ScreenCells
 from dynamics.cells.relaxing import phase_of
 from dynamics.runtime.processes import side_by_side
 from dynamics.runtime.threads import one_blas_thread
@@ -37,14 +38,14 @@ AGREEMENT = 1e-8  # of a run with a branch of a shipped model
 #: Each round checks the boundaries that the one before has made. Only an endless series of phases needs more.
 MOST_ROUNDS = 6
 ENDLESS = "each round of checks found a further phase, as on the way to a quasicrystal, so a lower one may remain"
-ROUNDS_IN_MIXTURES = 2  # inside a range of coexistence, ever larger cells are ever lower
+ROUNDS_IN_MIXTURES = 3  # inside a range of coexistence, ever larger cells are ever lower
 
 
 def _schedule(family: Family, dim: int, is_mixture: bool = False) -> list[Stage]:
     if family.has_known_phases or dim != 2:
         return fast_schedule(descent=DESCENT[dim])
     if is_mixture or family.is_plain:
-        return [ScreenCells(SMALL), RefineCell()]
+        return [ScreenCells(SMALL, SMALL_AREA if is_mixture else np.inf), RefineCell()]
     # Superlattices come from the resonance of two wavelengths.
     return [ScreenCells(SMALL + MEDIUM + LARGE * (not family.has_one_length)), RefineCell()]
 
@@ -137,8 +138,8 @@ def _continue(diagram: DiagramContents, tasks: Tasks, field: Field, p: float, pr
 
 def _compared(diagram: DiagramContents, p: float, result: AnnealResult, seed: int) -> CrossCheck:
     family, arms = diagram.family, compared_arms(diagram)
-    arm = arm_of(arms, next((span for span in diagram.ranges if span.lower <= p <= span.upper), diagram.ranges[0]))
-    arm = arm if arm.covers(p) else min((arm for arm in arms if arm.covers(p)), key=lambda arm: float(arm.estimate(p)))
+    name = next((span.phase for span in diagram.ranges if span.lower <= p <= span.upper), None)
+    arm = min((arm for arm in arms if arm.covers(p)), key=lambda arm: (arm.name != name, float(arm.estimate(p))))
     point = arm.record(arm.solve(p))
     branch_energy = family.uniform_energy(p) + (excess := arm.refined_excess(point))
     gap, tolerance = result.energy - branch_energy, agreement(diagram, excess) + 1e-15 * abs(branch_energy)
@@ -180,8 +181,22 @@ def _run_at(
             tasks.perform(name, partial(check, p, seed, run))
 
 
+def _seek_quasicrystals(diagram: DiagramContents, p: float, seed: int) -> None:
+    """Note the lowest one at p. It is not continued, but the review names it unless it is clearly above the rest."""
+    family = diagram.family
+    excess, order = lowest_quasicrystal(family.local_model(p), family.lowest_uniform(p), np.random.default_rng(seed))
+    if excess < 0:
+        cast(list[tuple[int, float, float]], diagram.settings.setdefault("quasicrystals", [])).append(
+            (order, p, excess)
+        )
+        review(diagram)
+
+
 def follow_instabilities(diagram: DiagramContents, tasks: Tasks, progress: Progress | None) -> bool:
-    """Test the stability of the lowest patterns, and continue what an unstable one falls into. Says if any was tested."""
+    """Test the stability of the lowest patterns, and continue what an unstable one falls into.
+
+    Says if any was tested.
+    """
     family, done = diagram.family, cast(list[tuple[str, float]], diagram.settings.setdefault("stability_tested", []))
     places, arms = places_for_stability(diagram, done), compared_arms(diagram)
 
@@ -225,6 +240,8 @@ def add_cross_checks(
         branches = len(diagram.branches)
         places += places_for_runs(diagram, places, number < ROUNDS_IN_MIXTURES) if is_thorough else []
         _run_at(diagram, tasks, places, dim, seed, progress, report)
+        for p in places if is_thorough and not family.has_one_length else ():
+            tasks.perform(f"quasicrystals at {family.place(p, 12)}", partial(_seek_quasicrystals, diagram, p, seed))
         if is_thorough:
             follow_instabilities(diagram, tasks, progress)
         if len(diagram.branches) == branches or family.has_known_phases:

@@ -22,7 +22,7 @@ MAX_ITERATIONS = 30
 TOUCHING = 3e-3  # a difference of slopes, relative to the greatest
 ROUNDING = 20 * np.finfo(float).eps  # of an energy, relative to the size of its terms
 WEAK = 10  # times the energy of a weak pattern, which stands in for the greatest gap
-DEAD = 1e-9  # of the unit of energy; weaker patterns are at their onset, where Newton's method is singular
+DEAD = 3e-3  # of the unit of amplitude; weaker patterns are at their onset, where Newton's method is singular
 CLOSE = 1e-3  # of the energy
 CLOSE_POINTS = 3  # so many in a row whose order the splines cannot tell are solved for
 
@@ -67,8 +67,13 @@ def _samples(first: Arm, second: Arm, matters: Matters, found: Meetings) -> list
     # Where branches meet, energies and slopes agree, and the sign of the gap is only that of their truncation.
     slope = abs(first.estimate.slope(places) - second.estimate.slope(places))
     # A weak pattern is judged by its own energy, since the range may reach far stronger ones.
-    size = np.minimum(abs(gap).max(), WEAK * (strength := np.maximum(abs(one), abs(other))))
-    is_alive = strength > DEAD * first.family.scales.energy
+    size = np.minimum(abs(gap).max(), WEAK * np.maximum(abs(one), abs(other)))
+    amplitudes = [
+        np.interp(places, arm.places, [x.measures["amplitude"] for x in arm.points]) for arm in (first, second)
+    ]
+    is_alive = (np.max(amplitudes, axis=0) > DEAD * first.family.scales.amplitude) | (
+        not (first.pattern or second.pattern)
+    )
     kept = is_alive & (
         abs(gap) > np.where(slope < TOUCHING * slope.max(), TOUCHING**2 * size, ROUNDING * abs(gap).max())
     )

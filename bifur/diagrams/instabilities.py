@@ -20,6 +20,9 @@ __all__ = ["falls_into"]
 
 MOST_CELLS = 6  # of the pattern in one of the state that it falls into
 LATTICES = 2  # that are tried, of those that come nearest to the Bloch vector
+#: In units of curvature. A mode that grows more slowly gains about its square, which is below the error of an energy.
+MARGINAL = 2e-5
+LONG = 0.3  # of the shortest wave of the lattice; a longer Bloch wave has a small eigenvalue for that reason alone
 PUSH, NOISE, SHEAR = 0.3, 0.02, 0.03  # of the pattern's own amplitude, and a strain
 ROUGH, TAIL = 1e-6, 2e-5  # tell a gain of about 1e-9 of the energy
 
@@ -43,11 +46,13 @@ def _pushed(pattern: Modes, mode: BlochMode) -> Iterator[Field]:
     ]
     if len(mode.wavevector) > dim and abs(mode.wavevector[-1]) > 0.1 * np.linalg.norm(reciprocal[0]):
         # Across layers, any Bloch vector makes a lattice with theirs.
-        indices = (np.pad(rows, ((0, 0), (0, 1)), constant_values=n) for rows, n in ((pattern.indices, 0), (own, 1)))
-        lattices = [(np.vstack([reciprocal, mode.wavevector]), *indices)]  # type: ignore[list-item]
+        held, moved = (
+            np.pad(rows, ((0, 0), (0, 1)), constant_values=n) for rows, n in ((pattern.indices, 0), (own, 1))
+        )
+        lattices = [(np.vstack([reciprocal, mode.wavevector]), held, moved)]
     for (basis, held, moved), sign in itertools.product(lattices, (1, -1)):
         indices, place = np.unique(np.vstack([held, moved, -moved]), axis=0, return_inverse=True)
-        total = np.zeros((len(indices), len(names)), complex)
+        total = np.zeros((len(indices), len(names)), np.complex128)
         np.add.at(total, place.ravel(), np.vstack([columns, sign * push, sign * push.conj()]))
         kept = indices.any(axis=1) & (abs(total).max(axis=1) > 1e-4 * abs(total).max())
         field = Modes(means[0], basis, indices, total[:, 0], Parts(names, means, total)).taken(kept).field(1.5)
@@ -65,10 +70,11 @@ def falls_into(arm: Arm, point: Point, model: Energy, dim: int) -> tuple[bool | 
     The `model` is the energy at that point.
     """
     problem, rng = arm.branch.problem(), np.random.default_rng(0)
-    stability = stability_in(zone_of(arm.family, problem.cell, problem.pattern, point, dim))
+    stability = stability_in(zone := zone_of(arm.family, problem.cell, problem.pattern, point, dim))
     if stability.stable is not False or stability.mode is None:
         return stability.stable, None
-    if stability.mode.eigenvalue >= 0:  # it is marginal, as where one branch leaves another
+    is_long = stability.long_wave or 0 < np.linalg.norm(stability.mode.wavevector) < LONG * zone.shortest
+    if stability.mode.eigenvalue >= (0.0 if is_long else -MARGINAL * zone.unit):  # as where one branch leaves another
         return None, None
     pattern = problem.cell.modes(point.u, arm.family.background(point.parameter))
     own = problem.cell.field(point.u, arm.family.background(point.parameter))

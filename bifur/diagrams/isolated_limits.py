@@ -1,7 +1,7 @@
 """The boundary with the uniform state of a pattern that drifts apart.
 
-It is the value of the parameter at which one spot or stripe, alone in an infinite background, costs no energy. That is a radial
-problem. It is solved in ever larger balls until that stops changing.
+It is the value of the parameter at which one spot or stripe, alone in an infinite background, costs no energy. That is
+a radial problem. It is solved in ever larger balls until that stops changing.
 """
 
 from collections.abc import Callable

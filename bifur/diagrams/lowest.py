@@ -95,7 +95,7 @@ def lowest_spans(arms: Sequence[Arm], crossings: Sequence[Crossing], bounds: tup
         ceiling = min(height + doubt + CLOSE * abs(height) for height, doubt in heights)
         near = [arm for arm, (height, doubt) in zip(present, heights, strict=True) if height - doubt <= ceiling]
         near += [arm for arm in present if arm not in near and not arm.covers(p)]
-        arm = reduce(lambda a, b: _lower_of(a, b, piece, crossings), near)  # noqa: B023
+        arm = reduce(lambda a, b: _lower_of(a, b, piece, crossings), near)
         if spans and spans[-1].arm is arm and spans[-1].upper == piece[0]:
             spans[-1].upper = piece[1]
         else:

@@ -1,10 +1,10 @@
 """What is still open about the ground states of a diagram.
 
-Each doubt is derived anew from what the diagram holds, so one that a further branch has settled leaves `failures` again.
+Each doubt is derived anew from what the diagram holds, so one that a further branch has settled leaves `failures`
+again.
 """
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import cast
 
@@ -17,14 +17,17 @@ from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.records import PhaseRange, Verdict
 from bifur.patterns.uniform import softest_mode
 from dynamics import ConvergenceError
+from dynamics.anneal.screening import area
 
 __all__ = ["agreement", "arm_of", "is_too_large", "review"]
 
 #: Energies that differ by less than this share of the gain make no jump, and a blind run within it agrees.
 LEVEL = {1: 2e-7, 2: 2e-7, 3: 1e-6}
 WEAKEST = 1e-3  # of the model's unit of energy: a smaller gain counts as this
-#: Blind runs try every kind of cell up to 8 square wavelengths. If one near that size wins, a larger one may be lower.
-LARGEST_CELL = 7.5
+#: Blind runs try every kind of cell up to 8 square wavelengths. If one of over half that size wins, it may be one of a
+#: series of ever larger and lower cells, as the approximants of a quasicrystal are.
+LARGEST_CELL = 5.0
+NEARLY = 3e-3  # of the lowest gain; the further stars of a quasicrystal gain about so much
 BEHIND = 0.02  # of the lowest gain; a branch that is cut short further above that does not matter
 INSIDE = 1e-6  # in the unit of the parameter; nearer to the edge of a range, a stability is marginal
 
@@ -44,8 +47,8 @@ def is_too_large(arm: Arm, point: Point) -> bool:
     """Whether a cell of the plane is about as large as the largest that blind runs try."""
     if not arm.pattern or arm.pattern.dim != 2 or not arm.branch.attributes.get("rival"):
         return False
-    area = abs(np.linalg.det(arm.pattern.space.lattice(*arm.branch.problem().cell.split(point.u)[:2])))
-    return bool(area * (min(arm.family.wavenumbers(point.parameter)) / (2 * math.pi)) ** 2 > LARGEST_CELL)
+    cell = arm.pattern.space.lattice(*arm.branch.problem().cell.split(point.u)[:2])
+    return area(cell, arm.family.wavenumbers(point.parameter)) > LARGEST_CELL
 
 
 def _excess(arm: Arm, p: float) -> float:
@@ -60,9 +63,9 @@ def _boundaries(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
     """A change of phase must be a crossing, or a place where one branch leaves the other at equal energy."""
     place, ranges, (lower, upper) = diagram.family.place, diagram.ranges, diagram.family.bounds
     edges = [lower, *(edge for span in ranges for edge in (span.lower, span.upper)), upper]
-    for a, b in zip(edges[::2], edges[1::2], strict=True):
-        if a != b:
-            yield f"no phase was followed from {place(a)} to {b:.6g}"
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        if start != end:
+            yield f"no phase was followed from {place(start)} to {end:.6g}"
     located = {crossing.m for crossing in diagram.crossings if crossing.ground_state}
     for a, b in itertools.pairwise(ranges):
         if (p := a.upper) in located or p != b.lower or diagram.is_mixture(p):
@@ -90,8 +93,9 @@ def _undercut(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
             depths = own.estimate(places) - own.estimate.doubt(places) - excess
             if arm is not own and len(places) and depths.max() > 0:
                 p, level = float(places[depths.argmax()]), float(excess[depths.argmax()])
-                if _excess(own, p) - level > agreement(diagram, level):
-                    yield f"{arm.name} is lower than {span.phase} at {diagram.family.place(p)}, but their crossing was not located"
+                if _excess(own, p) - level > agreement(diagram, level) and not diagram.is_mixture(p):
+                    place = diagram.family.place(p)
+                    yield f"{arm.name} is lower than {span.phase} at {place}, but their crossing was not located"
 
 
 def _unstable_points(diagram: DiagramContents, arm: Arm) -> Iterator[float]:
@@ -111,15 +115,15 @@ def _ground_states(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[st
         arm = arm_of(arms, span)
         for p in _unstable_points(diagram, arm):
             if span.lower <= p <= span.upper and not diagram.is_mixture(p):
-                yield f"{span.phase} is the lowest phase that was found at {place(p)}, but it is unstable, so a lower state exists"
+                yield f"{span.phase} is the lowest found at {place(p)}, but is unstable, so a lower state exists"
                 break
         inside = [
             x for x in arm.points if span.lower <= x.parameter <= span.upper and not diagram.is_mixture(x.parameter)
         ]
         if inside and is_too_large(arm, inside[0]):
             yield (
-                f"{span.phase}, the lowest from {place(span.lower)} to {span.upper:.6g}, has a cell about as large as any "
-                "that is tried, so a larger one or a quasicrystal may be lower"
+                f"{span.phase}, the lowest from {place(span.lower)} to {span.upper:.6g}, has a very large cell, "
+                "so a still larger one or a quasicrystal may be lower"
             )
 
 
@@ -133,6 +137,17 @@ def _lower_runs(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
             if min((_excess(arm, p) for arm in near), default=0.0) > excess + 2 * agreement(diagram, excess):
                 reason = reasons.get(repr(p), "no branch through it was found")
                 yield f"a blind run at {diagram.family.place(p)} is lower than every branch, but {reason}"
+
+
+def _quasicrystals(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
+    """Only a bound on their energies is known, so one that is nearly as low as the branches may well be lower."""
+    low: dict[int, list[float]] = {}
+    for order, p, excess in cast(list[tuple[int, float, float]], diagram.settings.get("quasicrystals", [])):
+        if excess < (1 - NEARLY) * envelope(arms, p) and not diagram.is_mixture(p):
+            low.setdefault(order, []).append(p)
+    for order, places in low.items():
+        where = diagram.family.place(min(places)) + f" to {max(places):.6g}" * (len(places) > 1)
+        yield f"a quasicrystal of {order}-fold symmetry is as low as any periodic phase at {where}, and is not followed"
 
 
 def _short_branches(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[str]:
@@ -151,7 +166,7 @@ def _short_branches(diagram: DiagramContents, arms: Sequence[Arm]) -> Iterator[s
 def review(diagram: DiagramContents) -> None:
     """Bring the `failures` of a diagram up to date with its branches, its ranges and its checks."""
     arms, before = compared_arms(diagram), cast(list[str], diagram.settings.get("doubts", []))
-    checks = (_boundaries, _undercut, _ground_states, _lower_runs, _short_branches)
+    checks = (_boundaries, _undercut, _ground_states, _lower_runs, _quasicrystals, _short_branches)
     doubts = list(dict.fromkeys(doubt for check in checks for doubt in check(diagram, arms)))
     diagram.failures[:] = [*(failure for failure in diagram.failures if failure not in (*before, *doubts)), *doubts]
     diagram.settings["doubts"] = doubts

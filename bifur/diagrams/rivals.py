@@ -13,12 +13,12 @@ from bifur.diagrams.arms import compared_arms, envelope
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.contest import Contest
 from bifur.diagrams.field_branches import FieldStart, add_rival, folds_of
-from bifur.diagrams.survey import Seed
+from bifur.diagrams.survey import FAINTEST, Seed
 from bifur.linalg.vectors import Array
 from bifur.patterns.catalog import SQUARES, Pattern
 from bifur.patterns.guesses import descended, found_state, preferred_place
 from bifur.patterns.phase_branch import PhaseBranch
-from bifur.patterns.problem import DEAD_AMPLITUDE, SETTINGS, PatternProblem
+from bifur.patterns.problem import SETTINGS, PatternProblem
 from bifur.patterns.seeding import follow_state, join_to_uniform, walked
 from dynamics import ConvergenceError, Model
 
@@ -42,7 +42,7 @@ def _seed(problem: PatternProblem, seeds: Sequence[Seed]) -> tuple[Array, float]
     for seed in [seed for seed in seeds if seed.pattern == problem.pattern][:3]:
         with suppress(ConvergenceError):
             state = descended(problem, seed.state, seed.p)
-            if problem.first_shell(state) > 10 * DEAD_AMPLITUDE * problem.unit:
+            if problem.first_shell(state) > FAINTEST * problem.unit:
                 return state, seed.p
     state, p = found_state(problem, preferred_place(problem))
     if not family.bounds[0] <= p <= family.bounds[1]:  # it is only found safely outside the range
@@ -77,7 +77,7 @@ def add_surveyed(diagram: DiagramContents, seeds: Sequence[Seed], progress: Prog
         problem = PatternProblem(seed.pattern.cell(family.reference), seed.pattern, family)
         with suppress(ConvergenceError):  # a blind run finds it again if it matters
             state = descended(problem, seed.state, seed.p)
-            if problem.first_shell(state) > 10 * DEAD_AMPLITUDE * problem.unit:
+            if problem.first_shell(state) > FAINTEST * problem.unit:
                 add_rival(diagram, FieldStart(problem, state, seed.p), progress)
 
 

@@ -14,7 +14,7 @@ Interval = tuple[float, float]
 
 
 class StableRanges(TypedDict):
-    """The ranges of the parameter in which a phase is the lowest, is stable but not the lowest, and is of unknown stability."""
+    """The ranges in which a phase is the lowest, is stable but not the lowest, and is of unknown stability."""
 
     ground_state: list[Interval]
     metastable: list[Interval]

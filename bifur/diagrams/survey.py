@@ -1,7 +1,7 @@
 """A rough look at simple patterns across the range, which says where to seed them and which may be the lowest.
 
-Each pattern starts at each wavenumber that the model prefers, since a higher minimum of the symbol can win by resonance,
-and with each sign.
+Each pattern starts at each wavenumber that the model prefers, since a higher minimum of the symbol can win by
+resonance, and with each sign.
 """
 
 import math
@@ -14,7 +14,7 @@ from bifur.linalg.vectors import Array
 from bifur.models.family import Family
 from bifur.patterns.catalog import Pattern
 from bifur.patterns.guesses import from_one_shell
-from bifur.patterns.problem import PatternProblem
+from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
 from dynamics.cells.descent import descend_once
 from dynamics.models.dispersion import wave_at
 
@@ -23,7 +23,8 @@ __all__ = ["Seed", "survey"]
 #: Values of the parameter that are looked at, in the plane and in space, where each costs ten times as much.
 PLACES = {1: 8, 2: 8, 3: 5}
 TOLERANCE, ITERATIONS = 2e-3, 50  # leave an error of about 1e-4 of the energy
-ALIVE = 0.02  # of the unit of amplitude, in the first shell
+#: Of the unit of amplitude: the least that a first shell may keep, and the least that it may start from and keep.
+ALIVE, FAINTEST = 0.02, 2 * DEAD_AMPLITUDE
 LEADING = 0.15  # of the whole amplitude; with less in its first shell, a pattern has become another
 NUDGE = 0.02  # of the amplitude, in every function, since a pure shell can sit on a saddle
 
@@ -54,22 +55,27 @@ def _seeds_at(problem: PatternProblem, p: float) -> list[Seed]:
     for k in wavenumbers:
         guesses = from_one_shell(problem, p, wave_at(model, family.lowest_uniform(p), k))
         # With one field and one wavenumber, the first shell decides between the signs.
-        for _, guess in guesses[: 1 if family.is_plain else 2]:
+        for energy, guess in guesses[: 1 if family.is_plain else 2]:
             nudge = NUDGE * np.linalg.norm(guess[cell.head :]) * np.random.default_rng(0).normal(size=len(guess))
             radii = np.append(np.full(cell.head, np.inf), cell.basis(guess).radii)
             guess = guess + nudge * (radii * k < 1.2 * max(wavenumbers))
             state = descend_once(cell, guess, family.background(p), TOLERANCE, ITERATIONS, model)
-            least = max(ALIVE * problem.unit, LEADING * float(np.linalg.norm(state[cell.head :])))
+            least = max(
+                (FAINTEST if energy < 0 else ALIVE) * problem.unit, LEADING * float(np.linalg.norm(state[cell.head :]))
+            )
             if problem.first_shell(state) > least and math.isfinite(excess := problem.levels(state, p)["excess"]):
                 seeds.append(Seed(problem.pattern, p, state, excess))
     return seeds
 
 
-def survey(family: Family, patterns: Sequence[Pattern]) -> list[Seed]:
-    """What becomes of the first shell of each pattern at several values of the parameter, the most promising first."""
+def survey(family: Family, patterns: Sequence[Pattern], onsets: Sequence[float]) -> list[Seed]:
+    """What becomes of the first shell of each pattern at several values of the parameter, the most promising first.
+
+    The `onsets` of the uniform state are among them, since the range of the spots about one can be very narrow.
+    """
     problems = [PatternProblem(pattern.cell(family.reference), pattern, family) for pattern in patterns]
     seeds = []
-    for p in _places(family, PLACES[max((pattern.dim for pattern in patterns), default=1)]):
+    for p in dict.fromkeys([*_places(family, PLACES[max((pattern.dim for pattern in patterns), default=1)]), *onsets]):
         own = [seed for problem in problems for seed in _seeds_at(problem, p)]
         best = min((seed.excess for seed in own), default=0.0)
         seeds += [seed._replace(share=seed.excess / best if best < 0 else -1.0) for seed in own]

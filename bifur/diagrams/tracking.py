@@ -225,8 +225,8 @@ def _follow_all(
         status("relaxing the field", "done")
 
     family, traced = diagram.family, dict[str, MixedBranch | None]()
-    are_default = (
-        are_default or diagram.has_default_rivals and all(p.name in _usual(family, diagram.dim) for p in patterns)
+    are_default = are_default or (
+        diagram.has_default_rivals and all(p.name in _usual(family, diagram.dim) for p in patterns)
     )
     is_searched = are_default and family.has_length and not family.has_known_phases
     surveyed = [p for p in patterns if p.operations and not p.group and (p.dim < 3 or is_classical(p))]

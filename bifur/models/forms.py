@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bifur.linalg.vectors import Array
 from bifur.models.formulas import Formulas
@@ -29,8 +29,8 @@ class FormulaForm(Form):
         #: The entries of S that are infinite at k = 0.
         self._infinite = ~np.isfinite(self._symbol_limit) if infinite is None else infinite
 
-    def _symbol(self, order: int, k: Wavenumbers) -> Array:
-        k = np.asarray(k, dtype=float)
+    def _symbol(self, order: int, wavenumbers: ArrayLike) -> Array:
+        k = np.asarray(wavenumbers, dtype=float)
         entries = self._formulas.symbol[order].many([k, *self._rest], k.shape)
         if self._count == 1:
             return entries[0]

@@ -148,7 +148,7 @@ class FreeEnergy(FormulaForm, Energy):
             and abs(np.log10(k := SCANNED[::40][undefined])).min() < 2
         ):
             raise InputError(f"the symbol is not defined at k = {k[abs(np.log10(k)).argmin()]:.3g}")
-        for name, is_infinite, is_held in zip(self.fields, self._infinite.any(axis=1), self.conserved, strict=True):
+        for name, is_infinite, is_held in zip(self.fields, self.is_long_ranged, self.conserved, strict=True):
             if is_infinite and not is_held:
                 raise InputError(
                     f"the symbol is infinite at k = 0 on the field {name}, which is not conserved; give {name} a mean"
@@ -177,7 +177,7 @@ class FreeEnergy(FormulaForm, Energy):
     @property
     def is_long_ranged(self) -> tuple[bool, ...]:
         """For each field, whether S(0) is infinite on it, so that no large region can have another mean."""
-        return tuple(self._infinite.any(axis=1).tolist())
+        return tuple(map(any, self._infinite.tolist()))
 
     @cached_property
     def uniform_state(self) -> Means:

@@ -29,6 +29,7 @@ __all__ = [
 ]
 
 SPACE_TAIL = 1e-4  # in 3D each further digit would double the cost; energies are then good to about 1e-9
+STEEPER = 4  # a potential that is no polynomial can be so steep that the same tail costs 16 times the energy
 
 Json = dict[str, Any]
 
@@ -143,7 +144,8 @@ class Pattern:
 
     def cell(self, model: Energy, wavenumber: float | None = None, harmonics: float = 0) -> Cell:
         """The pattern's cell, with a free period unless a wavenumber is given."""
-        return Cell(model, self.space, wavenumber, SPACE_TAIL if self.dim == 3 else TAIL_TOLERANCE, harmonics)
+        tail = (SPACE_TAIL if self.dim == 3 else TAIL_TOLERANCE) / (STEEPER if model.polynomial_degree is None else 1)
+        return Cell(model, self.space, wavenumber, tail, harmonics)
 
     @property
     def dim(self) -> int:

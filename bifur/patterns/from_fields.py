@@ -33,7 +33,7 @@ MAX_UNKNOWNS = 12_000  # without symmetry, at the coarsest resolution
 def steady_pattern(
     model: Energy, field: Field, dim: int = 2, report: Report | None = None, *, any_symmetry: bool = False
 ) -> tuple[Pattern, float | None, Array]:
-    """A pattern, its wavenumber if its cell is rigid, and a state near `field` that is a good guess for Newton's method.
+    """A pattern, its wavenumber if its cell is rigid, and a good guess for its steady state near `field`.
 
     A field that is nearly steady stays where it is, even at a saddle. Any other is relaxed first. A labyrinth may
     have no best cell, because stretching thins out its defects for ever. Its cell is then held fixed. A pattern of
@@ -71,7 +71,7 @@ def steady_pattern(
 
 
 def _is_the_same(known: Pattern, wavenumber: float, own: Pattern, modes: Modes) -> bool:
-    """Whether a known pattern has no more symmetry than a field's own, and has its strongest wave as the first shell."""
+    """Whether a known pattern has just the symmetry of a field's own, and its leading wave as the first shell."""
     leading = float(np.linalg.norm(leading_wave(modes) @ modes.reciprocal))
     return len(known.space.rotations) == len(own.space.rotations) and math.isclose(wavenumber, leading, rel_tol=1e-2)
 

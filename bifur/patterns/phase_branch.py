@@ -16,6 +16,7 @@ from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
 from bifur.linalg.cubics import Cubics
 from bifur.linalg.eigenvalues import UnknownStabilityError
+from bifur.linalg.roots import find_root
 from bifur.models.family import Family, family_of
 from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.bloch import BlochMode
@@ -31,6 +32,7 @@ from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["PhaseBranch", "checked_dim", "describe_model", "is_phase", "known_model"]
 
+SOLVED = 1e-10  # a gradient this small, in its natural unit, is that of a steady state
 SAME_ENERGY = 2000  # times its rounding error, which leaves room for another machine
 
 
@@ -180,6 +182,8 @@ class PhaseBranch(Branch):
                 return False
             energy = cell.at(point.u, cell.means(point.u, m))
             slack, uniform = SAME_ENERGY * energy.rounding, own.uniform_energy(energy.m)
+            if not all(own.conserved):  # it was computed from another uniform state
+                slack += 1e-12 * max(abs(self.measures["energy"]).max(), abs(self.measures["excess"]).max())
             if all(own.conserved) and not abs(energy.excess - point.measures["excess"]) <= slack:
                 return False
             if not math.isclose(
@@ -265,7 +269,16 @@ class PhaseBranch(Branch):
         if points[right].parameter == m:
             return points[right]
         corrector = Corrector(self.any_problem(), PRECISE)
-        return corrector.measured(Segment(corrector, points[right - 1], points[right]).at_parameter(m))
+        segment = Segment(corrector, points[right - 1], points[right])
+        try:
+            return corrector.measured(segment.at_parameter(m))
+        except ConvergenceError:
+            # Where two uniform states meet, Newton's method is singular. The energy is then flat to the third order.
+            near = segment.interpolated(find_root(lambda s: float(segment.interpolate(s)[0][-1]) - m, 0.0, 1.0, 1e-14))
+            scales, point = self.family.scales, replace(near, x=np.append(near.u, m))
+            if self.pattern or abs(corrector.residual(point.x)).max() > SOLVED * scales.energy / scales.amplitude:
+                raise
+            return corrector.measured(point)
 
     def record(self, point: Point, first: Point | None = None, sign: int = 1) -> Point:
         """Make a point one of the branch, and return the one that stands there.

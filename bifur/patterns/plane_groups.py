@@ -44,7 +44,10 @@ def _name(rotations: list[Indices], reciprocal: Array, harmonic: bool) -> str:
 
 
 def leading_wave(modes: Modes) -> Indices:
-    """The longest of the strong waves. The resolution is counted in its harmonics, so a shorter one would waste modes."""
+    """The longest of the strong waves.
+
+    The resolution is counted in its harmonics, so a shorter one would waste modes.
+    """
     strong = modes.indices[abs(modes.coefficients) > STRONG * abs(modes.coefficients).max()]
     lengths = np.linalg.norm(strong @ modes.reciprocal, axis=1)
     return strong[(lengths < ONE_SHELL * lengths.min()).argmax()]

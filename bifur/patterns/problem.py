@@ -36,7 +36,8 @@ LEAST_WAVENUMBER = {1: 0.28, 2: 0.28, 3: 0.45}
 #: A cell without symmetry passes near many branch points, where a looser solve spoils the tangent and misplaces folds.
 SOFT_FORCING = 1e-6
 OVERSHOOT = 0.01  # in log k
-#: It has also diverged once |dp/d log k| is below this, in the unit of p. A little further, rounding would show as folds.
+#: It has also diverged once |dp/d log k| is below this, in the unit of p. A little further, rounding would show as
+#: folds.
 STALLED_SLOPE = 4e-8
 
 
@@ -125,6 +126,12 @@ class UniformProblem(CellProblem):
     def __init__(self, family: Family) -> None:
         super().__init__(Cell(family.reference, PointSpace(), wavenumber=1.0), family)
         self.truncation_error = 0.0
+
+    def residual(self, u: Array, p: float) -> Array:
+        # Without the rounding of another state's terms, a state such as u = 0 is exact, even at a branch point.
+        return self.family.model_at(p).uniform_gradient(self.cell.means(u, self.family.background(p)))[
+            self.cell.layout.open
+        ]
 
     def scale(self, u: Array, p: float) -> Array:
         sizes = np.abs([np.ravel(sample.means)[self.cell.layout.open] for sample in self.family.samples]).max(axis=0)

@@ -23,7 +23,8 @@ from dynamics.cells import Cell
 
 __all__ = ["BlochEvent", "BlochStability", "Stability", "stability_in", "zone_of"]
 
-#: A margin nearer to zero than this, in the natural unit of curvature, has no certain sign. Truncation errs by about a tenth of it.
+#: A margin nearer to zero than this, in the natural unit of curvature, has no certain sign. Truncation errs by about a
+#: tenth of it.
 UNCERTAIN = 2e-8
 SAME_PLACE = 2e-8  # in the unit of the parameter
 

@@ -1,4 +1,7 @@
-"""Uniform states as branches. With every field conserved there is one, in closed form. Otherwise there may be several."""
+"""Uniform states as branches.
+
+With every field conserved there is one, in closed form. Otherwise there may be several.
+"""
 
 import itertools
 import math
@@ -12,7 +15,6 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.points import Point
 from bifur.graph.contents import unused_name
-from bifur.linalg.roots import find_root
 from bifur.models.family import Family, MeanFamily
 from bifur.patterns.folds import SafeFolds
 from bifur.patterns.phase_branch import PhaseBranch
@@ -98,9 +100,8 @@ def _zeros(
 ) -> list[float]:
     """Each p at which a function of the points changes sign."""
     pairs = zip(itertools.pairwise(branch.parameters.tolist()), itertools.pairwise(costs), strict=True)
-    tolerance = 1e-14 * branch.family.unit
     return [
-        find_root(lambda p: math.atan(cost(branch, branch.at(p))[0] / branch.family.scales.curvature), a, b, tolerance)
+        branch.family.root(lambda p: math.atan(cost(branch, branch.at(p))[0] / branch.family.scales.curvature), a, b)
         for (a, b), (before, after) in pairs
         if (before < 0) != (after < 0)
     ]

@@ -167,8 +167,8 @@ def anneal(
     Raises
     ------
     InputError
-        If the model refuses the mean, if the grid is too coarse for the model, or if `resume` is a run of another model or start, or
-        is at a stage that the schedule does not have there.
+        If the model refuses the mean, if the grid is too coarse for the model, or if `resume` is a run of another model
+        or start, or is at a stage that the schedule does not have there.
     ResolutionError
         If too much of the box's field ends at the highest frequencies of its grid.
     ConvergenceError

@@ -5,7 +5,7 @@ otherwise end with defects.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -26,7 +26,7 @@ from dynamics.naming.lattices import primitive_cell
 from dynamics.spectral.grids import dual_basis
 from dynamics.spectral.transforms import Array
 
-__all__ = ["LARGE", "MEDIUM", "SMALL", "ScreenCells"]
+__all__ = ["LARGE", "MEDIUM", "SMALL", "SMALL_AREA", "ScreenCells", "area", "random_waves"]
 
 HEXAGONAL, SQUARE = ((1.0, 0.0), (0.5, 3**0.5 / 2)), ((1.0, 0.0), (0.0, 1.0))
 LONG, LONGER, LINE = ((1.0, 0.0), (0.25, 1.8)), ((1.0, 0.0), (0.25, 3.0)), ((1.0,),)
@@ -48,7 +48,8 @@ class Kind(NamedTuple):
     starts: int
 
 
-#: Up to about three square wavelengths.
+#: Cells of up to this `area`.
+SMALL_AREA = 3.0
 SMALL = (
     Kind(LINE, 1, 0.3, None, 16),
     Kind(HEXAGONAL, 1, 0.62, None, 32),
@@ -67,6 +68,8 @@ LARGE = (
     Kind(SQUARE, 4, 0.22, 0.75, 32),
     Kind(HEXAGONAL, 6, 0.21, 0.6, 32),
 )
+#: The larger kinds are tried again, up to so many times in all, while a large cell has this share of the best gain.
+MOST_PASSES, CROWDED = 3, 0.995
 RANDOM_STRAIN = 0.16  # enough for the lattices of the kinds to meet
 SUSTAINED_STEPS = 12
 #: The steps of each round, after which the lower half of the starts goes on, unless they lack this share of the best
@@ -79,7 +82,8 @@ CUTOFFS = 1.25, 3.2, 0.8
 GRID_SHARE, HIGHEST_DEGREE = 0.8, 5.3
 OUTGROWN = 0.85  # a cell whose waves have become this much longer than its kind allows has too few of them
 MOST_FUNCTIONS, USUAL_WORK = 700, 60_000  # in one table; a batch whose table has more entries gets fewer starts
-#: A rough cell is relaxed if it has this share of the best gain, and a relaxed one may be the lowest if it has the next.
+#: A rough cell is relaxed if it has this share of the best gain, and a relaxed one may be the lowest if it has the
+#: next.
 PROMISING, ALIKE = 0.97, 3e-3
 MOST_RELAXED, MOST_LOOKED_AT = 7, 60
 RELAXED_TAIL = 1e-3  # leaves an error of about 1e-7 of the energy
@@ -126,14 +130,19 @@ def _functions(model: Energy, m: Means, kind: Kind) -> tuple[FourierSpace, int]:
     return space, space.count(1.15 ** math.ceil(math.log(radius, 1.15)))  # on a ladder, so that tables are reused
 
 
-def _random_starts(model: Energy, m: Means, kind: Kind, batch: Batch, number: int, rng: np.random.Generator) -> Starts:
-    """Random lattices, and random waves on them, of which the soft ones are the strongest."""
-    scales, dim, count = model.scales, len(kind.reciprocal), len(model.fields)
+def _random_lattices(model: Energy, kind: Kind, number: int, rng: np.random.Generator) -> Array:
+    """Reciprocal bases of all sizes that a kind has."""
+    scales, dim = model.scales, len(kind.reciprocal)
     longest = min(scales.wavenumbers)
     most = kind.most * longest if kind.most else 1.05 * max(scales.wavenumbers)
     sizes = np.geomspace(kind.least * longest, most, number) * rng.uniform(0.97, 1.03, number)
     strains = rng.uniform(-RANDOM_STRAIN, RANDOM_STRAIN, (number, dim, dim)) * (kind.order <= 2)
-    reciprocal = sizes[:, None, None] * np.array(kind.reciprocal) @ (np.eye(dim) + strains)
+    return sizes[:, None, None] * np.array(kind.reciprocal) @ (np.eye(dim) + strains)
+
+
+def random_waves(model: Energy, batch: Batch, reciprocal: Array, rng: np.random.Generator) -> Starts:
+    """A start on each reciprocal basis, in which the soft waves are the strongest."""
+    scales, count, number = model.scales, len(model.fields), len(reciprocal)
     distances = np.log(batch.wavenumbers(reciprocal)[..., None] / scales.wavenumbers) ** 2
     # Each start favours the preferred wavenumbers in its own way, and more or less sharply.
     widths = rng.uniform(0.06, 0.25, (number, 1, 1))
@@ -155,7 +164,7 @@ def _rough_ends(model: Energy, m: Means, kind: Kind, rng: np.random.Generator) -
     batch = Batch(model, m, basis.tabulated, basis.leaders.astype(float), kind.order <= 2)
     number = math.ceil(kind.starts * min(1.0, max(USUAL_WORK / basis.tabulated.table.size, 0.25)))
     starts, energies = batch.descend(
-        _random_starts(model, m, kind, batch, number, rng), SUSTAINED_STEPS, sustained=True
+        random_waves(model, batch, _random_lattices(model, kind, number, rng), rng), SUSTAINED_STEPS, sustained=True
     )
     for steps, behind in ROUNDS:
         starts, energies = batch.descend(starts, steps)
@@ -172,21 +181,31 @@ def _rough_ends(model: Energy, m: Means, kind: Kind, rng: np.random.Generator) -
     return [_Rough(float(e), space, starts.coefficients[:, i], starts.reciprocal[i]) for i, e in enumerate(energies)]
 
 
+def area(cell: Array, wavenumbers: Sequence[float]) -> float:
+    """That of a cell, in squares of the longest preferred wavelength. For stripes it is their period in that unit."""
+    return float(abs(np.linalg.det(cell * min(wavenumbers) / (2 * np.pi))))
+
+
 def _outline(field: Field) -> Array:
     """The lengths of the shortest waves of a reduced cell."""
     waves = dual_basis(field.cell)
     return np.sort(np.linalg.norm([*waves, waves[0] + waves[-1], waves[0] - waves[-1]], axis=1))[:3]
 
 
-def _promising(model: Energy, m: Means, ends: list[_Rough], best: Callable[[], float]) -> Iterator[tuple[float, Field]]:
-    """The distinct cells that may be lower than the `best` so far, with their rough energies."""
-    seen: list[tuple[float, Array]] = []
+def _promising(
+    model: Energy, m: Means, ends: list[_Rough], best: Callable[[], float], seen: list[tuple[float, Array]]
+) -> Iterator[tuple[float, Field]]:
+    """The distinct cells that may be lower than the `best` so far, with their rough energies.
+
+    They are added to `seen`.
+    """
+    most = len(seen) + MOST_RELAXED
     for end in sorted(ends, key=lambda end: end.energy)[:MOST_LOOKED_AT]:
         # Near the uniform energy, the error of a rough cell goes with its amplitude instead.
         gain = max(
             abs(best()), abs(end.energy), 0.25 * model.scales.curvature * float((end.coefficients[:, 1:] ** 2).sum())
         )
-        if end.energy > best() + (1 - PROMISING) * gain or len(seen) == MOST_RELAXED:
+        if end.energy > best() + (1 - PROMISING) * gain or len(seen) == most:
             continue
         outline = _outline(field := primitive_cell(end.field(model, m)))
         if not any(abs(end.energy - e) < SAME_ENERGY * gain and np.allclose(outline, o, SAME_EDGE, 0) for e, o in seen):
@@ -196,9 +215,13 @@ def _promising(model: Energy, m: Means, ends: list[_Rough], best: Callable[[], f
 
 @dataclass(frozen=True)
 class ScreenCells:
-    """A stage that keeps the lowest of many random cells, of these `kinds`, as the run's cell."""
+    """A stage that keeps the lowest of many random cells, of these `kinds`, as the run's cell.
+
+    A cell may have an `area` of up to `largest`. Where a large one comes near the best, many do, and it tries on.
+    """
 
     kinds: tuple[Kind, ...] = SMALL + MEDIUM + LARGE
+    largest: float = math.inf
     name: str = "cells"
 
     def prepare(self, model: Energy, m: Means) -> None:
@@ -213,14 +236,25 @@ class ScreenCells:
             return
         model, m = run.model, run.model.background_of(run.box)
         run.cell = run.cell or uniform_cell(run)
-        ends = [end for kind in self.kinds for end in _rough_ends(model, m, kind, run.rng)]
         best = rough_best = model.excess_energy(run.cell)
-        for rough, guess in _promising(model, m, ends, lambda: rough_best):
-            with suppress(ConvergenceError):  # a guess that does not settle is only one of several
-                found = relax_cell(
-                    model, guess, SCREENING_TOLERANCE, RELAXED_TAIL, best + ALIKE * (abs(best) + model.scales.energy)
-                )
-                if not is_flat(model, found) and (energy := model.excess_energy(found)) < best:
-                    run.cell, best, rough_best = found, energy, max(rough, energy)
+        seen: list[tuple[float, Array]] = []
+        kinds, best_large = self.kinds, math.inf
+        for _ in range(MOST_PASSES):
+            ends = [end for kind in kinds for end in _rough_ends(model, m, kind, run.rng)]
+            for rough, guess in _promising(model, m, ends, lambda: rough_best, seen):  # noqa: B023
+                with suppress(ConvergenceError):  # a guess that does not settle is only one of several
+                    ceiling = best + ALIKE * (abs(best) + model.scales.energy)
+                    found = relax_cell(model, guess, SCREENING_TOLERANCE, RELAXED_TAIL, ceiling)
+                    if (
+                        is_flat(model, found)
+                        or (size := area(primitive_cell(found).cell, model.scales.wavenumbers)) > self.largest
+                    ):
+                        continue
+                    energy = model.excess_energy(found)
+                    best_large = min(best_large, energy if size > SMALL_AREA else math.inf)
+                    if energy < best:
+                        run.cell, best, rough_best = found, energy, max(rough, energy)
+            if not (best_large < CROWDED * best < 0 and (kinds := tuple(k for k in kinds if k not in SMALL))):
+                break
         run.notes["done"] = 1
         yield run.cell

@@ -7,6 +7,7 @@ each step is a few products of matrices. Each start has its own field, its own l
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dynamics.cells.basis import TableBasis
 from dynamics.models import Energy, Means
@@ -17,6 +18,8 @@ __all__ = ["Batch", "Starts"]
 MOMENTUM = 0.8  # Polyak's; it takes the softest modes down about five times as fast as plain descent
 FIRST_STEP, LONGEST_STEP, GROWTH, SHRINK = 0.7, 1.6, 1.1, 0.4  # of the preconditioned gradient
 PATIENCE, SETTLED = 5, 3e-4  # a batch ends once so many steps gain no start this share of the lowest energy
+#: Steps after which the preconditioner is made again, while cells adapt and later. A steep symbol changes it fast.
+FRESH_WIDTHS = 3, 15
 MOST_STRAIN = 0.04  # in one step; more can leap from one shell of waves to the next
 
 
@@ -27,17 +30,19 @@ class Starts:
     coefficients: Array
     reciprocal: Array
 
-    def taken(self, rows: Array) -> "Starts":
+    def taken(self, rows: NDArray[np.intp]) -> "Starts":
         """Some of them."""
         return Starts(self.coefficients[:, rows], self.reciprocal[rows])
 
 
 class Batch:
-    """The functions of a `table`, whose waves have the Miller indices `leaders`. A cell that `shears` may change shape."""
+    """The functions of a `table`, whose waves have the Miller indices `leaders`.
+
+    A cell that `shears` may change shape.
+    """
 
     def __init__(self, model: Energy, m: Means, table: TableBasis, leaders: Array, shears: bool) -> None:
         self._model, self._expansion, self._leaders, self._shears = model, model.expansion_at(m), leaders, shears
-        self._ones = np.ones(leaders.shape[1])
         self._count, self._weights = len(model.fields), table.weights
         self._table = np.vstack([np.ones(len(table.table)), table.table.T])
         self._projection = np.ascontiguousarray((self._table * table.weights).T)
@@ -46,7 +51,7 @@ class Batch:
 
     def wavenumbers(self, reciprocal: Array) -> Array:
         """|k| of each function but the constant, for each start."""
-        return np.sqrt(np.square(self._leaders @ reciprocal).dot(self._ones))
+        return np.sqrt(np.square(self._leaders @ reciprocal).dot(np.ones(reciprocal.shape[2])))
 
     def _times(self, matrices: Array, c: Array) -> Array:
         if self._count == 1:
@@ -61,7 +66,7 @@ class Batch:
         """The energy of each start, its gradient by the coefficients and by a strain, and the diagonal of S."""
         model, count, c = self._model, self._count, starts.coefficients
         waves = self._leaders @ starts.reciprocal
-        squares = np.square(waves).dot(self._ones)
+        squares = np.square(waves).dot(np.ones(waves.shape[2]))
         symbol, v = model.symbol(k := np.sqrt(squares)), self._values(c)
         excess, slope = self._expansion.excess_and_slope(v)
         linear = np.concatenate([(model.zero_symbol @ c[..., 0])[..., None], self._times(symbol, c[..., 1:])], axis=2)
@@ -112,7 +117,7 @@ class Batch:
                 if sustained:
                     waves = trial.coefficients[..., 1:]
                     waves *= np.sqrt(np.maximum(sizes / (waves**2).sum(axis=(0, 2)), 1.0))[:, None]
-                after, new_gradient, new_stress, _ = self._evaluate(trial)
+                after, new_gradient, new_stress, symbol = self._evaluate(trial)
                 if len(refused := np.flatnonzero(~(after <= energies))):
                     if outside.any():
                         c[:, np.isinf(energies)] *= SHRINK**0.25
@@ -128,6 +133,8 @@ class Batch:
                     new_gradient,
                     new_stress,
                 )
+                if step % (FRESH_WIDTHS[0] if sustained else FRESH_WIDTHS[1]) == 0:
+                    widths, compliance = self._widths(Starts(c, reciprocal), symbol)
                 if step % PATIENCE == 0:
                     if not sustained and (before - energies < SETTLED * abs(energies.min())).all():
                         break

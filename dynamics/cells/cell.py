@@ -81,7 +81,10 @@ class Cell:
         return len(self.model.fields)
 
     def state(self, coefficients: Array, wavenumber: float, means: Means = None) -> Array:
-        """The state with these coefficients, in an unstrained cell. It needs the `means` of all fields if any is open."""
+        """The state with these coefficients, in an unstrained cell.
+
+        It needs the `means` of all fields if any is open.
+        """
         head = np.zeros(self.head)
         head[: min(self.free, 1)] = np.log(wavenumber)
         if self.head > self.free:

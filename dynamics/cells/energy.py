@@ -168,7 +168,10 @@ class CellEnergy:
         return np.concatenate([[stresses.sum()], self._rates.dot(stresses), *parts])
 
     def of_form(self, other: Form) -> "CellEnergy":
-        """The same state in another energy. E is linear in S and W, so their derivatives by a parameter give its own."""
+        """The same state in another energy.
+
+        E is linear in S and W, so their derivatives by a parameter give its own.
+        """
         energy = CellEnergy(self.layout, other, self.state, self.m)
         energy.deviation = self.deviation
         return energy

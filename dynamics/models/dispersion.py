@@ -1,5 +1,9 @@
-"""Small waves on a uniform state m. The lowest eigenvalue λ(k) of S(k) + W″(m) is their cost, and they grow if λ < 0."""
+"""Small waves on a uniform state m.
 
+The lowest eigenvalue λ(k) of S(k) + W″(m) is their cost, and they grow if λ < 0.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +17,7 @@ __all__ = ["SCANNED", "Wave", "soft_waves", "wave_at", "wave_costs"]
 #: Minima are sought among these wavenumbers, which are about 1% apart.
 SCANNED = np.logspace(-4, 4, 1601)
 MOST_MINIMA = 4  # a symbol that oscillates has many, and the high ones lead to no pattern
+DISTINCT = 0.12  # in log k; a nearer wavenumber is reached by descent anyway
 NOISE = 1e-12  # of an eigenvalue, relative to the greatest entry of its matrix
 ZOOMS, ZOOM_POINTS = 3, 33  # leave a bracket of 1e-6, across which a straight line errs by rounding
 
@@ -34,7 +39,7 @@ def wave_costs(form: Form, m: Means, k: Array) -> tuple[Array, Array]:
     """λ at each wavenumber, and its rounding error. Where S is not finite, λ is infinite."""
     with np.errstate(all="ignore"):
         matrices = _matrices(form, m, k)
-    finite = np.isfinite(matrices).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     matrices = np.where(finite[:, None, None], matrices, 0.0)
     costs = matrices[:, 0, 0] if len(form.fields) == 1 else np.linalg.eigvalsh(matrices)[:, 0]
     return np.where(finite, costs, np.inf), NOISE * abs(matrices).max(axis=(1, 2))
@@ -66,12 +71,24 @@ def _bottom(form: Form, m: Means, lower: float, upper: float) -> float:
     return float(lower + (upper - lower) * below / (below - above))
 
 
-def soft_waves(form: Form, m: Means) -> list[Wave]:
-    """The local minima of λ at k > 0, the lowest first. A model with none prefers no length."""
-    costs, noise = wave_costs(form, m, SCANNED)
+def _minima(costs: Array, noise: Array) -> list[int]:
+    """The places of the local minima that stand out of the noise, the lowest first."""
     middle, before, after = costs[1:-1], costs[:-2], costs[2:]
     is_least = (middle < before) & (middle <= after) & (np.maximum(before, after) > middle + noise[1:-1])
     places = 1 + np.flatnonzero(is_least & np.isfinite(before) & np.isfinite(after))
-    places = places[np.argsort(costs[places], kind="stable")[:MOST_MINIMA]]
-    waves = [wave_at(form, m, _bottom(form, m, SCANNED[i - 1], SCANNED[i + 1])) for i in places]
-    return sorted(waves, key=lambda wave: wave.cost)
+    return places[np.argsort(costs[places], kind="stable")[:MOST_MINIMA]].tolist()
+
+
+def soft_waves(form: Form, m: Means) -> list[Wave]:
+    """The local minima of λ at k > 0, the lowest first. A model with none prefers no length.
+
+    A field may prefer a length of its own that is hidden on the flank of a softer field. That is listed too.
+    """
+    costs, noise = wave_costs(form, m, SCANNED)
+    found = [_bottom(form, m, SCANNED[i - 1], SCANNED[i + 1]) for i in _minima(costs, noise)]
+    if len(form.fields) > 1:
+        with np.errstate(all="ignore"):
+            alone = _matrices(form, m, SCANNED).diagonal(axis1=1, axis2=2).T
+        for k in (float(SCANNED[i]) for own in alone for i in _minima(own, NOISE * abs(own))):
+            found += [k] * all(abs(math.log(k / known)) > DISTINCT for known in found)
+    return sorted((wave_at(form, m, k) for k in found), key=lambda wave: wave.cost)[:MOST_MINIMA]

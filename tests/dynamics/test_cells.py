@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import bifur
+from bifur.models.family import family_of
 from bifur.patterns.catalog import GYROID, SPOTS, STRIPES
 from dynamics import InputError, OhtaKawasaki
 from dynamics.cells import Cell, FourierSpace, Operation, RadialSpace
@@ -62,6 +64,38 @@ def test_energy_of_a_strained_cell_is_that_of_its_field(space):
     coefficients, field = cell.split(state)[2], space.field(0.3, *cell.split(state))
     assert cell.model.excess_energy(field) == pytest.approx(cell.at(state, 0.3).excess, rel=1e-12)
     assert space.project(field, len(coefficients)) == pytest.approx(coefficients, abs=1e-13)
+
+
+BLEND = bifur.FreeEnergy(
+    fields=["a", "b"],
+    symbol=[["p*k^2 + 1/k^2", "0.1*p*k^2 + 0.2"], ["0.1*p*k^2 + 0.2", "(1 - k^2)^2 + p^2"]],
+    potential="a^4/4 + p*a*b^2 + cosh(b) + log(9 + a*p)",
+    means={"a": "0.3*p"},
+    parameters={"p": 0.7},
+)
+
+
+@pytest.mark.parametrize("wavenumber", [None, 1.3])
+@pytest.mark.parametrize("space", [*SPACES[:4], GYROID.space, RadialSpace(2)])
+def test_derivatives_of_two_fields_with_an_open_mean_match_finite_differences(space, wavenumber):
+    family, h, rng = family_of(BLEND, "p", (0.5, 1)), 1e-5, np.random.default_rng(0)
+    cell = Cell(BLEND, space, wavenumber)
+    state, change = 0.1 * rng.normal(size=(2, cell.head + 2 * space.count(3.5)))
+
+    def energy(s, p=0.7):
+        return cell.at(state + s * h * change, np.array([0.3 * p, 0.05]), family.model_at(p))
+
+    at, ahead, behind, above, below = energy(0), energy(1), energy(-1), energy(0, 0.7 + h), energy(0, 0.7 - h)
+    assert at.gradient @ change == pytest.approx((ahead.excess - behind.excess) / (2 * h), abs=1e-8)
+    assert at.exact(change) == pytest.approx((ahead.gradient - behind.gradient) / (2 * h), abs=1e-7)
+    assert family.excess_slope(at, 0.7) == pytest.approx((above.excess - below.excess) / (2 * h), abs=1e-8)
+    assert family.by_parameter(at, at.exact, 0.7) == pytest.approx(
+        (above.gradient - below.gradient) / (2 * h), abs=1e-8
+    )
+    if (matrix := at.exact.matrix()) is not None:
+        assert matrix @ change == pytest.approx(at.exact(change), abs=1e-12)
+    if isinstance(space, FourierSpace):
+        assert BLEND.energy(cell.field(state, at.m)) == pytest.approx(BLEND.uniform_energy(at.m) + at.excess, rel=1e-10)
 
 
 def test_symmetry_sets_the_freedom_of_the_cell():

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import bifur
-from bifur.patterns.problem import PatternProblem
 from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import dense_matrix
 from bifur.patterns.from_fields import steady_pattern
+from bifur.patterns.problem import PatternProblem
 from dynamics import Field, OhtaKawasaki, evolve, write_field
 from dynamics.cells.coarse import CoarseInverse
 from dynamics.cells.fourier import FourierSpace
