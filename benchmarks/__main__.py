@@ -14,6 +14,7 @@ LONG = (
     "cycles",
     "disguised",
     "field_files",
+    "free_energies",
     "ground_states",
     "labyrinth",
     "large_algebra",

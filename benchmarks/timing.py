@@ -47,10 +47,10 @@ def process(*arguments: str, environment: dict[str, str] | None = None) -> tuple
 
 
 @contextmanager
-def baseline_source() -> Iterator[Path]:
-    """The files of `BASELINE`, from the history of this checkout."""
+def baseline_source(commit: str = BASELINE) -> Iterator[Path]:
+    """The files of a release, from the history of this checkout."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", BASELINE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         yield Path(folder)
 

@@ -113,7 +113,8 @@ class _Partner:
         if state is None:
             if (point := self._start(tangent)) is None:
                 return math.inf
-            means = np.where(model.is_long_ranged, background, self.arm.branch.means(point)).astype(float)
+            means = np.array(self.arm.branch.means(point), float)
+            means = np.where(model.is_long_ranged, np.asarray(background), means)
             means[self._traded] += self._push * family.scales.amplitude
             state = np.concatenate([point.u[: own.free], means[cell.layout.open], point.u[own.head :]])
         state = descend_once(cell, state, background, ROUGH, model=model)
