@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dynamics.errors import InputError
 from dynamics.spectral.grids import Grid, grid_of
+from dynamics.spectral.splines import periodic_spline
 from dynamics.spectral.transforms import Array, Spectrum, transform_for
 
 __all__ = ["MAX_POINTS", "Field", "Fields", "joined"]
@@ -129,10 +130,7 @@ class Field:
         >>> Field([0.0, 1.0, 0.0, -1.0], 4.0).sample([[1.0], [7.0]]).round(6).tolist()
         [1.0, -1.0]
         """
-        from scipy.ndimage import map_coordinates
-
-        position = np.asarray(points, dtype=float) @ np.linalg.inv(self.cell) * self.shape
-        return map_coordinates(self.values, np.moveaxis(position, -1, 0), order=3, mode="grid-wrap")
+        return periodic_spline(self.values, np.asarray(points, dtype=float) @ np.linalg.inv(self.cell) * self.shape)
 
 
 class Fields(Field):

@@ -1,6 +1,5 @@
 """Blind annealed runs: as seeds of branches, and as witnesses that nothing lower was missed."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
@@ -73,8 +72,6 @@ def _runs(
     for p, _, (first, *_) in starts:  # once, and not in each process
         if isinstance(first, ScreenCells):
             first.prepare(family.local_model(p), family.lowest_uniform(p))
-        else:
-            importlib.import_module("scipy.ndimage")
     return side_by_side([partial(_anneal, family, p, dim, seed, schedule, progress) for p, seed, schedule in starts])
 
 

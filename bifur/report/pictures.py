@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynamics import Field
+from dynamics.spectral.splines import periodic_spline
 from dynamics.spectral.transforms import Array
 
 if TYPE_CHECKING:
@@ -47,13 +48,8 @@ def interpolate(values: Array, position: Sequence[Array] | Array) -> Array:
 
 def _spline_matrix(old: int, new: int) -> Array:
     """It takes `old` values of a period to their cubic spline at `new` + 1 points, of which the last is the first."""
-    x = np.linspace(0, old, new + 1)
-    basis = np.zeros((new + 1, old))
-    for offset in range(-1, 3):
-        knot = x.astype(int) + offset
-        gap = abs(x - knot)
-        basis[np.arange(new + 1), knot % old] += ((2 - gap) ** 3 - 4 * np.maximum(1 - gap, 0) ** 3) / 6
-    return np.fft.irfft(np.fft.rfft(basis) * 3 / (2 + np.cos(2 * np.pi * np.fft.rfftfreq(old))), old)
+    distances = np.subtract.outer(np.linspace(0, old, new + 1), np.arange(old))
+    return periodic_spline(np.eye(1, old)[0], distances[..., None])
 
 
 def sample_cube(field: Field, side: float, points: int) -> Array:

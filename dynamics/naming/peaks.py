@@ -88,9 +88,10 @@ def find_peaks(field: Field, periodic: bool) -> Peaks:
 
     found = power > max(ABOVE_NOISE * noise, 1e-5 * power.max())
     if not periodic:
-        from scipy.ndimage import maximum_filter
-
-        found &= power == maximum_filter(power, 3, mode="wrap")
+        around = power
+        for axis in range(field.dim):
+            around = np.max([np.roll(around, shift, axis) for shift in (-1, 0, 1)], axis=0)
+        found &= power == around
     places = np.argwhere(found)
     indices = (places + shape // 2) % shape - shape // 2
     leading = indices[np.arange(len(indices)), (indices != 0).argmax(axis=1)]
