@@ -63,6 +63,19 @@ def test_an_own_problem_of_format_2():
     assert all(p.u == pytest.approx(p.parameter * np.array(p.discretisation) ** 2) for p in branch.points)
 
 
+def test_a_free_energy_of_format_3_needs_no_model():
+    diagram = bifur.load(STORES / "free-energy-3.h5")
+    assert diagram.complete and diagram.model.fields == ("a", "b") and diagram.bounds == (-0.05, 0.05)
+    assert [span.phase for span in diagram.ranges] == ["uniform", "spots"] and diagram.cross_checks
+    for branch in (branch for branch in diagram.branches if branch.pattern):
+        models = [diagram.model.with_parameters(r=r) for r in branch.parameters]
+        energies = [model.energy(branch.field(i)) for i, model in enumerate(models)]
+        assert energies == pytest.approx(branch.measures["energy"], abs=1e-12)
+    before = len(diagram.branches)
+    diagram.cross_check()
+    assert len(diagram.branches) == before and diagram.complete
+
+
 def test_a_field_and_a_checkpoint_of_format_1(command):
     energy = OhtaKawasaki(3).energy(read_field(STORES / "field-1.npz"))
     assert energy == pytest.approx(0.228475421307, abs=1e-12)

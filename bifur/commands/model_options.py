@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from bifur.commands.shell import finite, positive
-from bifur.models.family import family_of
+from bifur.models.families import family_of
 from bifur.models.files import read_model
 from bifur.models.free_energy import FreeEnergy
 from bifur.report.files import plain_name

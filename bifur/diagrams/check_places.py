@@ -11,7 +11,7 @@ from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.records import Crossing, PhaseRange
 from bifur.diagrams.review import arm_of, is_too_large
 
-__all__ = ["few_places", "places_for_runs", "places_for_stability"]
+__all__ = ["few_places", "places_for_intergrowths", "places_for_runs", "places_for_stability"]
 
 #: In the unit of the parameter: how far into its range the uniform state is tested, where it is weakest, and how far
 #: from a place where one branch leaves another, since the two are as good as equal nearer to it.
@@ -106,6 +106,14 @@ def places_for_runs(diagram: DiagramContents, done: list[float], with_mixtures: 
         places = np.linspace(own.lower, own.upper, math.ceil((own.upper - own.lower) / spacing) + 1).tolist()
         wanted += [(p, spacing / 2) for p in places]
     return _new(diagram, sorted(wanted, key=lambda own: own[1]), done)
+
+
+def places_for_intergrowths(diagram: DiagramContents) -> list[float]:
+    """Where two patterns cross as ground states. Inside a mixture, thick layers of them are always lower."""
+    alone = list(_alone(diagram))
+    edges = {a.upper for a, b in itertools.pairwise(alone) if a.upper == b.lower}
+    sharp = (crossing for crossing in diagram.crossings if crossing.m in edges and _is_sharp(crossing))
+    return [c.m for c in sharp if c.ground_state and all(diagram.branch(name).pattern for name in c.phases)]
 
 
 def places_for_stability(diagram: DiagramContents, done: list[tuple[str, float]]) -> list[tuple[PhaseRange, float]]:

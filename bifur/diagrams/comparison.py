@@ -21,7 +21,7 @@ from bifur.diagrams.predictions import prediction
 from bifur.diagrams.records import Crossing, PhaseRange, Stretch
 from bifur.diagrams.review import review
 from bifur.linalg.vectors import Array
-from bifur.models.family import MeanFamily
+from bifur.models.families import MeanFamily
 from dynamics import ConvergenceError
 
 __all__ = ["compare"]

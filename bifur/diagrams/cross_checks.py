@@ -9,7 +9,7 @@ import numpy as np
 
 from bifur.continuation.driver import Progress
 from bifur.diagrams.arms import Arm, compared_arms, envelope
-from bifur.diagrams.check_places import few_places, places_for_runs, places_for_stability
+from bifur.diagrams.check_places import few_places, places_for_intergrowths, places_for_runs, places_for_stability
 from bifur.diagrams.comparison import compare
 from bifur.diagrams.contents import DiagramContents
 from bifur.diagrams.field_branches import add_start, start_of
@@ -17,9 +17,11 @@ from bifur.diagrams.instabilities import falls_into
 from bifur.diagrams.records import CrossCheck, Verdict
 from bifur.diagrams.review import agreement, arm_of, review
 from bifur.diagrams.tasks import Tasks, task_for
-from bifur.models.family import Family, family_of
+from bifur.models.families import family_of
+from bifur.models.family import Family
 from dynamics import ConvergenceError, Field, InputError, Model, Phase
 from dynamics.anneal import AnnealResult, RefineCell, Run, Stage, anneal, empty_box, fast_schedule
+from dynamics.anneal.intergrowths import lowest_intergrowth
 from dynamics.anneal.quasicrystals import lowest_quasicrystal
 from dynamics.anneal.screening import LARGE, MEDIUM, SMALL, SMALL_AREA, ScreenCells
 from dynamics.cells.relaxing import phase_of
@@ -189,6 +191,20 @@ def _seek_quasicrystals(diagram: DiagramContents, p: float, seed: int) -> None:
         review(diagram)
 
 
+def _seek_intergrowth(diagram: DiagramContents, tasks: Tasks, p: float, progress: Progress | None) -> None:
+    """Stack layers of the two patterns that are the lowest at p, and continue the result if it is lower still."""
+    family, model, arms = diagram.family, diagram.family.local_model(p), compared_arms(diagram)
+    sides = [arm_of(arms, span) for span in diagram.ranges if p in (span.lower, span.upper)]
+    if len(sides) != 2:  # a branch that was added meanwhile has covered this boundary
+        return
+    points = [arm.solve(p) for arm in sides]
+    fields = (arm.branch.problem().cell.field(x.u, family.background(p)) for arm, x in zip(sides, points, strict=True))
+    excess = points[0].measures["excess"]
+    field = lowest_intergrowth(model, *fields)
+    if field is not None and model.energy(field) - family.uniform_energy(p) < excess - agreement(diagram, excess):
+        _continue(diagram, tasks, field, p, progress)
+
+
 def follow_instabilities(diagram: DiagramContents, tasks: Tasks, progress: Progress | None) -> bool:
     """Test the stability of the lowest patterns, and continue what an unstable one falls into.
 
@@ -240,6 +256,9 @@ def add_cross_checks(
         for p in places if is_thorough and not family.has_one_length else ():
             tasks.perform(f"quasicrystals at {family.place(p, 12)}", partial(_seek_quasicrystals, diagram, p, seed))
         if is_thorough:
+            for p in places_for_intergrowths(diagram):
+                stack = partial(_seek_intergrowth, diagram, tasks, p, progress)
+                tasks.perform(f"layers at {family.place(p, 12)}", stack)
             follow_instabilities(diagram, tasks, progress)
         if len(diagram.branches) == branches or family.has_known_phases:
             return

@@ -18,7 +18,7 @@ from bifur.diagrams.stable_ranges import StableRanges, stable_ranges
 from bifur.diagrams.tasks import Tasks
 from bifur.graph.branch_graph import BranchGraph
 from bifur.graph.contents import GraphContents
-from bifur.models.family import family_of
+from bifur.models.families import family_of
 from bifur.patterns.phase_branch import PhaseBranch, is_phase, known_model
 from dynamics import Energy, InputError, Model
 

@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from bifur.linalg.vectors import Array
-from bifur.models.family import Family, FixedFamily
+from bifur.models.families import FixedFamily
+from bifur.models.family import Family
 from bifur.models.free_energy import FreeEnergy, checked_range
 from bifur.patterns.problem import LEAST_WAVENUMBER
 from dynamics import Energy, InputError, Model

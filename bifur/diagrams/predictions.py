@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from bifur.diagrams.arms import Arm
-from bifur.models.family import MeanFamily
+from bifur.models.families import MeanFamily
 from bifur.patterns import amplitude_theory
 from bifur.patterns.catalog import SPOTS, SQUARES, STRIPES
 from dynamics import BifurError, Phase

@@ -20,7 +20,8 @@ from bifur.diagrams.rivals import NEAR_THE_BEST, add_surveyed, follow_chosen, fo
 from bifur.diagrams.survey import Seed, survey
 from bifur.diagrams.tasks import Tasks, task_for
 from bifur.graph.branch_graph import BranchGraph
-from bifur.models.family import Family, family_of
+from bifur.models.families import family_of
+from bifur.models.family import Family
 from bifur.models.free_energy import checked_range
 from bifur.patterns.catalog import CLASSICAL, KNOWN, USUAL, Pattern, find_pattern, is_classical
 from bifur.patterns.guesses import check_size

@@ -9,7 +9,7 @@ import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.linalg.vectors import Array
-from bifur.models.family import FixedFamily
+from bifur.models.families import FixedFamily
 from bifur.patterns.catalog import CLASSICAL, KNOWN, Pattern, find_pattern
 from bifur.patterns.plane_groups import leading_wave, symmetric_pattern
 from bifur.patterns.problem import SETTINGS, CellProblem

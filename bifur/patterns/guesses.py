@@ -12,7 +12,8 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from bifur.linalg.vectors import Array, unit
-from bifur.models.family import Family, MeanFamily
+from bifur.models.families import MeanFamily
+from bifur.models.family import Family
 from bifur.patterns.catalog import CYLINDERS, Pattern, is_classical
 from bifur.patterns.problem import DEAD_AMPLITUDE, PatternProblem
 from dynamics import ConvergenceError, Energy, InputError, classify

@@ -17,7 +17,8 @@ from bifur.continuation.segment import Segment
 from bifur.linalg.cubics import Cubics
 from bifur.linalg.eigenvalues import UnknownStabilityError
 from bifur.linalg.roots import find_root
-from bifur.models.family import Family, family_of
+from bifur.models.families import family_of
+from bifur.models.family import Family
 from bifur.models.free_energy import FreeEnergy
 from bifur.patterns.bloch import BlochMode
 from bifur.patterns.brillouin_zone import Zone

@@ -13,7 +13,8 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.vectors import Array
-from bifur.models.family import Family, family_of
+from bifur.models.families import family_of
+from bifur.models.family import Family
 from bifur.patterns.catalog import Pattern
 from bifur.patterns.stability import BlochStability
 from dynamics.cells.anchor import Anchor

@@ -12,7 +12,7 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.monitors import Folds, Monitor
 from bifur.continuation.settings import Settings
 from bifur.linalg.vectors import Array
-from bifur.models.family import family_of
+from bifur.models.families import family_of
 from bifur.patterns.catalog import Pattern, find_pattern
 from bifur.patterns.guesses import check_size, found_state
 from bifur.patterns.phase_branch import PhaseBranch, checked_dim

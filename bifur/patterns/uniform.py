@@ -15,7 +15,8 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.points import Point
 from bifur.graph.contents import unused_name
-from bifur.models.family import Family, MeanFamily
+from bifur.models.families import MeanFamily
+from bifur.models.family import Family
 from bifur.patterns.folds import SafeFolds
 from bifur.patterns.phase_branch import PhaseBranch
 from bifur.patterns.problem import SETTINGS, UniformProblem

@@ -16,7 +16,7 @@ __all__ = ["periodic_spline"]
 def periodic_spline(values: Array, positions: Array) -> Array:
     """The cubic spline through periodic values, at positions of shape (..., dim) in units of the grid's spacing."""
     spectrum = np.fft.rfftn(values)
-    for n, k in zip(values.shape, np.indices(spectrum.shape, sparse=True), strict=True):
+    for n, k in zip(values.shape, np.ix_(*map(range, spectrum.shape)), strict=True):
         spectrum /= (2 + np.cos(2 * np.pi * k / n)) / 3  # the transform of a B-spline's values 1/6, 4/6, 1/6
     coefficients = np.fft.irfftn(spectrum, values.shape, range(values.ndim))
     taps = []  # along each axis, the index and the weight of the four B-splines that reach a position

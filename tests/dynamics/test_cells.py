@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bifur
-from bifur.models.family import family_of
+from bifur.models.families import family_of
 from bifur.patterns.catalog import GYROID, SPOTS, STRIPES
 from dynamics import InputError, OhtaKawasaki
 from dynamics.cells import Cell, FourierSpace, Operation, RadialSpace

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import bifur
 from bifur import FreeEnergy
-from bifur.models.family import family_of
+from bifur.models.families import family_of
 from dynamics import Field, Fields, OhtaKawasaki, PhaseFieldCrystal
 from dynamics.anneal import anneal
 

@@ -1,5 +1,7 @@
 """A complete diagram has no lower state."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
@@ -11,7 +13,9 @@ from bifur.diagrams import cross_checks, instabilities
 from bifur.diagrams.review import review
 from bifur.patterns.plane_groups import symmetric_pattern
 from dynamics import Field, Model
+from dynamics.anneal import RefineCell
 from dynamics.anneal.quasicrystals import lowest_quasicrystal
+from dynamics.anneal.screening import SMALL, ScreenCells
 from dynamics.naming.lattices import Modes
 
 
@@ -159,3 +163,17 @@ def test_the_energy_of_a_quasicrystal_is_that_of_its_two_stars_in_closed_form():
     a = np.linspace(0, 0.3, 30001)
     exact = (-0.01 * 24 * a**2 / 2 - triangles * a**3 / 3 + quadrilaterals * a**4 / 4).min()
     assert lowest_quasicrystal(own, 0.0, np.random.default_rng(0)) == (pytest.approx(exact, rel=2e-3), 12)
+
+
+@pytest.mark.slow
+def test_stacked_layers_find_the_phases_between_two_others(monkeypatch):
+    """With small cells only, the blind runs cannot hold the two phases between the rhombs and the stripes."""
+    monkeypatch.setattr(cross_checks, "_schedule", lambda *_: [ScreenCells(SMALL, 1.5), RefineCell()])
+    ternary = bifur.read_model(Path(__file__).parents[2] / "examples/models/ternary.toml").with_parameters(mb=0.1625)
+    diagram = bifur.track_patterns(ternary, bounds=(0.28, 0.36))
+    diagram.cross_check()
+    # Those of blind runs in large cells, which take no layers
+    assert [span.upper for span in diagram.ranges[:-1]] == pytest.approx(
+        [0.296284, 0.325362, 0.330068, 0.344059], abs=1e-6
+    )
+    assert diagram.complete
