@@ -1,6 +1,7 @@
 """A user's function f(u, p) as a continuation problem."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +18,7 @@ from bifur.equations.scales import TOO_WIDE, Scales
 from bifur.equations.user_function import UserFunction, real_array
 from bifur.linalg.differences import NotFiniteError
 from bifur.linalg.jacobian import Jacobian
-from bifur.linalg.vectors import Array, Operator, is_finite, rms
+from bifur.linalg.vectors import Array, Operator, is_finite, norm, rms
 from dynamics.errors import InputError
 
 __all__ = ["Equation", "Parameter"]
@@ -94,6 +95,7 @@ class Equation(SteadyEquation):
             conserved = [lambda u, q=q: float(q(shaped(u))) for q in options.conserved]
             symmetries = [lambda u, g=g: flat(g(shaped(u)), "a symmetry") for g in options.symmetries]
             self._neutral = NeutralModes(conserved, symmetries, self.start, self.units, self._linear.jacobian(x)[0])
+        self._phase = self._neutral and self._neutral.phase
 
     def _x(self, u: Array, p: float) -> Array:
         return np.concatenate([u, (p, *self.others)])
@@ -139,7 +141,7 @@ class Equation(SteadyEquation):
             u[abs(u) < self._edge] = 0.0
             jacobian, columns = self._linear.jacobian(x, rough)
         if self._neutral:
-            jacobian = self._neutral.jacobian(u, jacobian)
+            jacobian = self._neutral.jacobian(u, jacobian, partial(self.bare_residual, u, p))
         if not rough or self.function.exact:
             self._latest = key, jacobian, columns
         return jacobian, columns
@@ -194,10 +196,15 @@ class Equation(SteadyEquation):
 
     def step_accepted(self, point: Point) -> bool:
         self.scales.move_to(point.x)
-        return False
+        if changed := bool(self._phase and self._phase.hold(point.u)):
+            self._latest = None
+        return changed
 
     def move_to(self, u: Array, p: float) -> None:
         self.scales.move_to(self._x(u, p))
+        if self._phase:
+            self._phase.release()
+            self._latest = None
 
     def scale(self, u: Array, p: float) -> Array:
         return self.scales.weighted[: self.size + 1]
@@ -219,6 +226,8 @@ class Equation(SteadyEquation):
             (name, value) for name, value in zip(self.options.variables, u.tolist(), strict=False) if name not in own
         )
         own.setdefault("norm", rms(u))
+        if self._phase:
+            own.setdefault("drift", norm(self._phase.speeds(u, self.bare_residual(u, p))))
         return own
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:

@@ -8,13 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifur.equations.symmetries import PhaseCondition
 from bifur.linalg.differences import derivative
-from bifur.linalg.jacobian import Jacobian
+from bifur.linalg.jacobian import Jacobian, updated
 from bifur.linalg.vectors import Array, Operator, generic_direction, norm
 
 __all__ = ["NeutralModes"]
-
-NO_DIRECTION = 1e-9  # a symmetry does not move a state that has the symmetry itself
 
 
 class _Conserved:
@@ -53,20 +52,10 @@ class NeutralModes:
         jacobian: Jacobian,
     ) -> None:
         self._conserved = [_Conserved(quantity, u, units) for quantity in conserved]
-        probe = generic_direction(len(u))
-        rough = u + units * np.sqrt(len(u)) * probe
-        self._symmetries = [(move, NO_DIRECTION * np.linalg.norm(move(rough))) for move in symmetries]
-        self._weigh = jacobian.weigh
-        self._units, probe = units, probe * units
+        self._weigh, self._units, probe = jacobian.weigh, units, generic_direction(len(u)) * units
+        #: σ, which is a typical rate of f.
         self._rate = norm(jacobian.product(probe) / units) / norm(self._weigh(probe) / units) or 1.0
-
-    def _directions(self, u: Array) -> Array:
-        """An orthonormal basis, as columns, of the directions in which the symmetries move u."""
-        moves = [direction for move, least in self._symmetries if np.linalg.norm(direction := move(u)) > least]
-        if not moves:
-            return np.empty((len(u), 0))
-        basis, sizes, _ = np.linalg.svd(np.column_stack(moves), full_matrices=False)
-        return basis[:, sizes > 1e-6 * sizes[0]]
+        self.phase = PhaseCondition(symmetries, u, units, self._weigh, self._rate) if symmetries else None
 
     def _pulls(self, u: Array) -> tuple[Array, Array]:
         """As columns: how a drift of each conserved quantity is pulled back, and its gradient."""
@@ -74,26 +63,11 @@ class NeutralModes:
         return -self._rate * self._weigh(self._units[:, None] * np.linalg.pinv(gradients * self._units)), gradients.T
 
     def residual(self, u: Array, residual: Array) -> Array:
-        """The residual less its part along the symmetries, plus a pull towards the conserved values."""
-        directions = self._directions(u)
-        pull = self._pulls(u)[0] @ np.array([quantity.drift(u) for quantity in self._conserved])
-        return residual - directions @ (directions.T @ residual) + pull
+        """f in the frame that moves with the state, plus a pull towards the conserved values."""
+        residual = self.phase.residual(u, residual) if self.phase else residual
+        return residual + self._pulls(u)[0] @ np.array([quantity.drift(u) for quantity in self._conserved])
 
-    def jacobian(self, u: Array, jacobian: Jacobian) -> Jacobian:
-        """The matching Jacobian. Newton's steps with it never move along a symmetry."""
-        directions, (pulls, gradients) = self._directions(u), self._pulls(u)
-        left = np.hstack([-self._rate * self._weigh(directions), pulls])
-        right = np.hstack([directions, gradients])
-
-        def across(vector: Array) -> Array:
-            return vector - directions @ (directions.T @ vector)
-
-        update = None
-        if jacobian.matrix is not None:
-            update = np.hstack([left, -directions]), np.hstack([right, jacobian.matrix.T @ directions])
-        return replace(
-            jacobian,
-            product=lambda v: across(jacobian.product(v)) + left @ (right.T @ v),
-            by_parameter=across(jacobian.by_parameter),
-            update=update,
-        )
+    def jacobian(self, u: Array, jacobian: Jacobian, f: Callable[[], Array]) -> Jacobian:
+        """The derivative of the `residual`, from that of f. `f` computes its value at u."""
+        regular = self.phase.jacobian(u, jacobian, f()) if self.phase else jacobian
+        return replace(updated(regular, *self._pulls(u)), undeflated=jacobian)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from bifur.linalg.jacobian import Jacobian, dense_form, in_units
 from bifur.linalg.rightmost import beyond_disc
 from bifur.linalg.solvers import LARGE_DENSE, KrylovLimits, shifted_solver
-from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm
+from bifur.linalg.vectors import EPSILON, Array, ComplexArray, Matrix, generic_direction, norm
 from dynamics.errors import ConvergenceError
 from dynamics.runtime.threads import users_blas_threads
 
@@ -97,6 +97,7 @@ class EigenSolver:
     def __init__(self, count: int, limits: KrylovLimits) -> None:
         self._least, self._limits = count, limits
         self._count, self._shift = count, 0.0
+        self._census: tuple[Matrix, ComplexArray] | None = None
 
     def __call__(self, jacobian: Jacobian, units: Array, precision: float = EPSILON) -> Spectrum:
         """`units` are those of the unknowns, and `precision` is that of the residual."""
@@ -120,12 +121,34 @@ class EigenSolver:
         probe = generic_direction(len(units))
         size = norm(jacobian.product(probe)) / norm(jacobian.weigh(probe))
         shift, values, vectors = self._near_zero(jacobian, size)
-        try:
-            more, theirs = beyond_disc(jacobian, shift, float(abs(values - shift).max()), self._limits)
-        except ConvergenceError as error:
-            raise UnknownStabilityError(str(error)) from error
+        more, theirs = self._far(jacobian, shift, float(abs(values - shift).max()))
         vectors = np.hstack([vectors, theirs]) * units[:, None]
         return Spectrum.of(np.append(values, more), vectors, noise=noise * size)
+
+    def _far(self, jacobian: Jacobian, centre: float, radius: float) -> tuple[ComplexArray, ComplexArray]:
+        """The modes outside a disc that may grow, and their vectors.
+
+        Waves that travel put too many eigenvalues along the axis to search among. All are then computed, but only
+        once the matrix has changed by as much as the distance of the last ones from the axis.
+        """
+        if self._census is None:
+            try:
+                return beyond_disc(jacobian, centre, radius, self._limits)
+            except ConvergenceError as error:
+                if jacobian.matrix is None or jacobian.mass is not None or jacobian.matrix.shape[0] > LAST_RESORT:
+                    raise UnknownStabilityError(str(error)) from error
+        matrix = (jacobian.undeflated or jacobian).matrix
+
+        def stays_stable(old: Matrix, values: ComplexArray) -> bool:
+            far = values[abs(values - centre) > radius * (1 - NOISE**0.5)]
+            return bool(far.real.max(initial=-np.inf) + abs(matrix - old).sum(axis=1).max() < 0)
+
+        if not (self._census and stays_stable(*self._census)):
+            with users_blas_threads(matrix.shape[0] >= LARGE_DENSE):
+                self._census = matrix, np.linalg.eigvals(dense_form(jacobian))
+            if not stays_stable(*self._census):
+                raise UnknownStabilityError("a mode far from zero grows")
+        return np.empty(0), np.empty((matrix.shape[0], 0))
 
     def _near_zero(self, jacobian: Jacobian, extent: float) -> tuple[float, ComplexArray, ComplexArray]:
         """Shift and invert, with a window that grows until its rim holds only stable eigenvalues."""

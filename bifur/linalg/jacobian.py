@@ -1,12 +1,12 @@
 """The derivative of F(u, p) at one point."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator, generic_direction, norm
 
-__all__ = ["Jacobian", "dense_form", "dense_matrix", "in_units", "is_symmetric"]
+__all__ = ["Jacobian", "dense_form", "dense_matrix", "in_units", "is_symmetric", "updated"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Jacobian:
         M in M du/dt = F.
     error : float, optional
         The relative error of the entries, where that is unusually large.
+    undeflated : Jacobian, optional
+        The same before its neutral modes were moved to the left. Bounds on its eigenvalues hold for these too.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Jacobian:
     update: tuple[Array, Array] | None = None
     mass: "Matrix | None" = None
     error: float = 0.0
+    undeflated: "Jacobian | None" = None
 
     @property
     def is_direct(self) -> bool:
@@ -58,6 +61,17 @@ class Jacobian:
     def apply(self, change: Array) -> Array:
         """The change of F for a change of x = (u, p)."""
         return self.product(change[:-1]) + change[-1] * self.by_parameter
+
+
+def updated(jacobian: Jacobian, left: Array, right: Array) -> Jacobian:
+    """The same with `left` times the transpose of `right` added to F_u. Both have a few columns."""
+    if not left.size:
+        return jacobian
+    update = None
+    if jacobian.matrix is not None:
+        old = jacobian.update or (left[:, :0], right[:, :0])
+        update = np.hstack([old[0], left]), np.hstack([old[1], right])
+    return replace(jacobian, product=lambda v: jacobian.product(v) + left @ (right.T @ v), update=update)
 
 
 def dense_matrix(product: Operator, size: int) -> Array:
@@ -91,6 +105,7 @@ def in_units(jacobian: Jacobian, units: Array) -> Jacobian:
         similar(jacobian.matrix),
         None if update is None else (update[0] / units[:, None], update[1] * units[:, None]),
         similar(jacobian.mass),
+        undeflated=jacobian.undeflated and in_units(jacobian.undeflated, units),
     )
 
 

@@ -69,6 +69,7 @@ def _far_corner(jacobian: Jacobian, searched: float) -> complex:
         right = abs(even).sum(axis=1) - abs(even.diagonal()) + even.diagonal()
         height = float(abs(skew).sum(axis=1).max())
         return complex(max(right.max(), 0.0), height if height > 1e-9 * abs(even).max() else 0.0)
+    jacobian = jacobian.undeflated or jacobian
     extent = _extent(jacobian.product, generic_direction(size)) / masses[masses > 0].min()
     if not (mass is None and is_symmetric(jacobian)):
         return complex(extent, extent)
