@@ -21,7 +21,7 @@ BOUNDARY_COLUMNS = ("curve", "gamma", "m", "energy", "limit")
 START = 2.5
 #: Up to the first, spots meet the uniform state at a period that is well defined. From the second they drift apart.
 CLOSE, APART = 5.9, 6.4
-SETTINGS = bifur.Settings(step=0.05, max_step=0.12, max_steps=1000)
+SETTINGS = bifur.Settings(step=0.05, min_step=1e-9, max_step=0.12, max_steps=1000)
 
 #: m as a function of γ, for each curve
 Curves = dict[str, Callable[[ArrayLike], Array]]

@@ -1,7 +1,7 @@
 """Where modes pass between decay and growth within a segment."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
@@ -9,21 +9,25 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import NDArray
 
-from bifur.continuation.segment import Segment
+from bifur.bifurcations.spectra import StepSpectra
+from bifur.linalg.assignment import best_assignment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array, ComplexArray
 
-__all__ = ["SAME_PLACE", "AxisCrossing", "CrossingSearch", "SpectrumAt", "matched_modes", "passing_zero"]
+__all__ = ["MATCHED", "SAME_PLACE", "AxisCrossing", "SpectrumAt", "located_crossings", "matched_modes", "passing_zero"]
 
-MAX_DEPTH = 12
-MAX_LEADERS = 4
 SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
-STEEPEST = 1e-4
-POOR_MATCH = 1.0
-WELL_CONDITIONED = 2.0
-NEARBY = 1e-4  # in s
-MATCHED = 60  # modes nearest to the axis
+ROUGH = 1e-5  # in arclength, about the error of the cubic through the two ends of a step
+#: In s. A solution this near to a crossing makes the cubic exact there, since its error goes with the square of that.
+PINNED = 2e-3
+#: In s. A mode that passes through zero changes manyfold within this distance, and one that is only slow does not.
+NEARBY = 1e-4
+MOST_SPLITS = 12  # of a step between opposite crossings; each takes them to the next order of their distance
+MOST_LEADERS = 4  # modes that are followed to their zeros in turn, where only some are computed at a time
+#: A root whose value is under this share of those at the ends is a zero, however steep. With more it is a jump.
+VANISHING = 1e-4
+MATCHED = 60  # modes nearest to the axis; the cost of pairing them grows as the cube
 
 #: The spectrum at a position s of a segment.
 SpectrumAt = Callable[[float], Spectrum]
@@ -42,14 +46,12 @@ def matched_modes(before: Spectrum, after: Spectrum, units: Array | None) -> tup
     """The indices of the same modes in two spectra, paired mostly by their vectors. Without those, none are."""
     if before.vectors is None or after.vectors is None or not (len(before.values) and len(after.values)):
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
-    from scipy.optimize import linear_sum_assignment
-
     i, j = (abs(spectrum.growth).argsort()[:MATCHED] for spectrum in (before, after))
     a, b = before.values[i, None], after.values[j]
     overlap = _overlap(before.vectors, after.vectors, units)[i[:, None], j]
     cost = 1 - overlap + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
-    rows, columns = linear_sum_assignment(cost)
-    good = cost[rows, columns] < POOR_MATCH
+    rows, columns = best_assignment(cost)
+    good = cost[rows, columns] < 1  # as much as for orthogonal vectors with equal values
     return i[rows[good]], j[columns[good]]
 
 
@@ -58,7 +60,7 @@ def _overlap(first: ComplexArray, second: ComplexArray, units: Array | None) -> 
     if first.shape == second.shape == (len(first),) * 2 and len(first) <= MATCHED:
         with suppress(np.linalg.LinAlgError):
             change = np.linalg.solve(first, second)
-            if (shares := abs(change * np.linalg.inv(change).T)).max() < WELL_CONDITIONED:
+            if (shares := abs(change * np.linalg.inv(change).T)).max() < 2:  # or two modes are about to meet
                 return np.sqrt(np.minimum(shares, 1.0))
     if units is not None:
         first, second = (vectors / units[:, None] for vectors in (first, second))
@@ -80,23 +82,58 @@ def _kth_growth(spectrum: Spectrum, k: int) -> float:
     return float(spectrum.growth[k]) if k < len(spectrum.growth) else -1.0
 
 
-class CrossingSearch:
+def located_crossings(
+    at: StepSpectra, singular: list[float], is_regular: Callable[[AxisCrossing], bool]
+) -> tuple[list[AxisCrossing], list[float]]:
+    """The crossings of a step, and the places where the count of growing modes jumps with none neutral.
+
+    A rough pass on the interpolant places them first. Where Newton's method `is_regular`, a solution right there then
+    makes the interpolant exact. Elsewhere, and at the `singular` places, one is put close on either side.
+    """
+    segment, tolerance = at.segment, at.segment.corrector.settings.tolerance
+
+    def search(tolerance: float, guesses: Sequence[float] = ()) -> tuple[list[AxisCrossing], list[float]]:
+        if guesses:
+            at.forget_inside()
+        own = _CrossingSearch(at, tolerance, guesses)
+        return own.between(0.0, 1.0), own.jumps
+
+    if at.source.needs_solutions:
+        # Each value costs a solve. p is located to the tolerance, and the state as far as it is resolved.
+        slope = max(abs(point.tangent[-1]) for point in (segment.start, segment.end)) / segment.scale[-1]
+        return search(
+            max(tolerance, min(tolerance / float(slope + 1e-300), segment.corrector.problem.truncation_error))
+        )
+    found, jumps = search(ROUGH)
+    pins: list[float] = []
+    if singular or jumps or not all(map(is_regular, found)):
+        segment.anchor(places := [crossing.s for crossing in found] + singular + jumps[:1])
+        found, jumps = search(tolerance, places)
+    for _ in range(2):
+        places = [crossing.s for crossing in found]
+        loose = [s for s in places if all(abs(s - pin) > PINNED for pin in pins)]
+        if singular or not loose or not all(map(is_regular, found)):
+            break
+        for s in loose:
+            segment.at(s)
+        pins += loose
+        found, jumps = search(tolerance, places)
+    if pins and not all(map(is_regular, found)):
+        segment.anchor(places := [crossing.s for crossing in found])
+        return search(tolerance, places)
+    return found, jumps
+
+
+class _CrossingSearch:
     """A crossing is only ever a zero of the k-th largest growth rate, which is continuous, so none is false.
 
     Modes that cross in opposite directions would cancel in that count, so the interval is split between them.
-    `like(leader, s)` may give just those modes at s that continue the growing ones of `leader`, or else None.
+    The `tolerance` is in arclength, and the `guesses` are in s.
     """
 
-    def __init__(
-        self,
-        segment: Segment,
-        at: SpectrumAt,
-        like: Callable[[Spectrum, float], Spectrum | None],
-        tolerance: float,
-        units: Array | None,
-    ) -> None:
-        self._length, self._at, self._like, self._tolerance, self._units = segment.length, at, like, tolerance, units
-        self._blur = segment.blur
+    def __init__(self, at: StepSpectra, tolerance: float, guesses: Sequence[float]) -> None:
+        self._length, self._blur, self._units = at.segment.length, at.segment.blur, at.units
+        self._at, self._tolerance, self._guesses = at, tolerance, guesses
         #: Where the count changes with no mode neutral.
         self.jumps: list[float] = []
 
@@ -114,7 +151,7 @@ class CrossingSearch:
                 together = (t - s) * self._length < SAME_PLACE
                 if together and (both := self._neutral(middle, self._at(middle), abs(rate))):
                     found.append(both)
-                elif depth < MAX_DEPTH and a < middle < b:
+                elif depth < MOST_SPLITS and a < middle < b:
                     return self.between(a, middle, depth + 1) + self.between(middle, b, depth + 1)
         (k, decaying), (most, growing) = sorted((int((self._at(s).growth > 0).sum()), s) for s in (a, b))
         while k < most:
@@ -125,8 +162,8 @@ class CrossingSearch:
 
     def _zero_of(self, k: int, decaying: float, growing: float) -> AxisCrossing | None:
         """Follow the modes that grow at one end to their zero. If another still grows there, follow that."""
-        for _ in range(MAX_LEADERS):
-            followed = cache(partial(self._followed, self._at(growing)))
+        for _ in range(MOST_LEADERS):
+            followed = cache(partial(self._at.like, self._at(growing)))
 
             seen: dict[float, float] = {}
 
@@ -135,13 +172,15 @@ class CrossingSearch:
 
             if growth(decaying) * growth(growing) > 0:
                 break
-            s = find_root(growth, decaying, growing, self._tolerance / self._length)
+            inside = [s for s in self._guesses if (s - decaying) * (growing - s) > 0]
+            guess = min(inside, key=lambda s: abs(growth(s)), default=None)
+            s = find_root(growth, decaying, growing, self._tolerance / self._length, guess)
             # Right at a fold a rate may be 0/0, and a place just beside it is then the better zero.
             s = min((abs(growth(t)), t) for t in (s, *seen) if abs(t - s) * self._length < SAME_PLACE)[1]
             if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
                 # Near a pole the rate at the zero is far above its average.
-                steep = STEEPEST * max(abs(growth(growing)), abs(growth(decaying)))
+                steep = VANISHING * max(abs(growth(growing)), abs(growth(decaying)))
                 crossing = self._neutral(s, followed(s), rate, least=abs(growth(s)) if abs(growth(s)) < steep else 0.0)
                 if crossing is None:
                     self.jumps.append(s)
@@ -149,11 +188,11 @@ class CrossingSearch:
             growing = s
         raise UnknownStabilityError("the change of stability could not be located")
 
-    def _followed(self, leader: Spectrum, s: float) -> Spectrum:
-        return self._like(leader, s) or self._at(s)
-
     def _neutral(self, s: float, spectrum: Spectrum, rate: float, least: float = 0.0) -> AxisCrossing | None:
-        """None where a count changed by a jump, as when an eigenvalue passes through infinity."""
+        """The modes that are zero at s, to within `least` or what their `rate` covers in the tolerance.
+
+        None where a count changed by a jump, as when an eigenvalue passes through infinity.
+        """
         near = abs(spectrum.growth) <= max(
             rate * max(SAME_PLACE, 10 * self._tolerance, self._blur), spectrum.noise, least
         )

@@ -11,9 +11,11 @@ from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
 from bifur.bifurcations.equilibria import JacobianModes, is_real
 from bifur.bifurcations.extended_systems import ExtendedSystem, FoldSystem, HopfSystem
 from bifur.bifurcations.normal_forms import hopf_coefficient
+from bifur.bifurcations.windows import LEAST_LIMIT, OVERSHOOT
 from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
-from bifur.continuation.monitors import Finding, Monitor, StepTooLongError, changes_sign
+from bifur.continuation.guards import Guard
+from bifur.continuation.monitors import Finding, Monitor, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
@@ -26,8 +28,9 @@ from dynamics.errors import ConvergenceError
 __all__ = ["curve_monitors"]
 
 VANISHING = 1e-4  # of a test function at its zero, as a share of that at the ends. A sign also changes at a pole.
-BESIDE = 1e-3  # in s
-OVERSHOOT, LEAST_LIMIT = 1.4, 0.1
+BESIDE = 1e-3  # in s, from a pole of the Lyapunov coefficient; nearer to it, its solves lose too many digits
+
+UNCLEAR_SIGN = Guard("criticality", "the sign of the Lyapunov coefficient is unclear within a step")
 
 
 def curve_monitors(system: ExtendedSystem, settings: Settings) -> list[Monitor]:
@@ -145,6 +148,8 @@ class _Lyapunov(Monitor):
         self._recent: list[tuple[Array, tuple[float, float]]] = []
         #: The end of the last step, and the change of x that would take the coefficient just past 0.
         self._approach: tuple[Array, Array] | None = None
+        #: For the last steps that were tried, the x of the end, and the start.
+        self._steps: list[tuple[Array, Point]] = []
 
     def _coefficient(self, point: Point) -> tuple[float, float]:
         """With its error. Both are NaN where it is not defined."""
@@ -179,10 +184,36 @@ class _Lyapunov(Monitor):
         if (square := float(segment.start.u[-2])) > 0 >= segment.end.u[-2]:
             # It grows without bound at a Bogdanov-Takens point.
             edges[-1] = find_root(lambda s: float(segment.interpolated(s).u[-2]) - square / 20, 0.0, 1.0, 1e-4)
+        elif not poles and first * last > 0 and (s := self._other_sign(segment, first, last)):
+            edges = [0.0, s, s, 1.0]
+        self._steps = [(segment.end.x, segment.origin), *(step for step in self._steps if step[0] is segment.origin.x)]
         for lower, upper in zip(edges[::2], edges[1::2], strict=True):
             if 0 <= lower < upper <= 1:
                 found += self._zero(segment, lower, upper)
         return found
+
+    def _other_sign(self, segment: Segment, first: float, last: float) -> float | None:
+        """Where the coefficient has the other sign than at both ends of a step, if the point before suggests that.
+
+        The lowest point of a parabola through the three is tried, for as long as it promises to halve the coefficient.
+        """
+        before = next((start for end, start in self._steps if end is segment.origin.x), None)
+        if before is None:
+            return None
+        known = {segment.position(before.x): self._coefficient(before)[0] / first, 0.0: 1.0, 1.0: last / first}
+        while True:
+            (a, fa), (b, fb), (c, fc) = sorted(known.items(), key=lambda item: item[1])[:3]
+            slope = (fb - fa) / (b - a)
+            bend = ((fc - fa) / (c - a) - slope) / (c - b)
+            s = (a + b) / 2 - slope / (2 * bend) if bend > 0 else math.nan
+            if not 0 < s < 1 or s in known or fa + (s - a) * (slope + bend * (s - b)) > fa / 2:
+                return None
+            value, error = self._coefficient(segment.at(s))
+            if not abs(value) > error or value / first >= fa:
+                return None
+            if value * first < 0:
+                return s
+            known[s] = value / first
 
     def _zero(self, segment: Segment, lower: float, upper: float) -> list[Finding]:
         (first, error), (last, other) = (self._coefficient(segment.interpolated(s)) for s in (lower, upper))
@@ -193,7 +224,8 @@ class _Lyapunov(Monitor):
         try:
             s = segment.locate(lambda point: self._coefficient(point)[0], lower, upper)
         except ValueError:
-            raise StepTooLongError("the sign of the Lyapunov coefficient is unclear within a step") from None
+            UNCLEAR_SIGN.refuse(segment, lower)
+            return []
         point = segment.near(s)
         value, error = self._coefficient(point)
         if not abs(value) <= VANISHING * max(abs(first), abs(last)) + error:

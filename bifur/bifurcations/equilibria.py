@@ -12,11 +12,13 @@ from bifur.bifurcations.stability import StabilitySearch
 from bifur.continuation.corners import Corner
 from bifur.continuation.corrector import NEWTON_FORCING, Corrector
 from bifur.continuation.events import Event, EventKind
-from bifur.continuation.monitors import Finding, Folds, StepTooLongError, changes_sign
+from bifur.continuation.guards import Guard
+from bifur.continuation.monitors import Finding, Folds, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
+from bifur.linalg.assignment import best_assignment
 from bifur.linalg.eigenvalues import EigenSolver, Spectrum
 from bifur.linalg.jacobian import dense_form, is_symmetric
 from bifur.linalg.vectors import Array, ComplexArray, norm, unit
@@ -24,12 +26,17 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["EquilibriumStability", "JacobianModes", "is_real"]
 
-LEVEL = 1e-5  # dp/ds at a zero eigenvalue that belongs to a turn, as a share of that at the ends of the step
+#: A zero eigenvalue belongs to a turn if dp/ds there is under this share of that at the ends of the step.
+TURNING = 1e-5
 GAP = 1e-8  # a branch point that is this far from a solution is an imperfect one
 VANISHING = 1e-2  # of an eigenvalue at a turn, as a share of that to either side
-STIRS = 1e-2
-MOST_LOOKS = 100
+CONSTANT = 1e-2  # an eigenvalue that changes by more than this share within a step is not at rest
+MOST_LOOKS = 100  # at a constant eigenvalue in one step, which bounds the cost if the bounds are very wide
+#: Beyond this condition of an eigenvalue, its left vector has too few digits for a difference of Jacobians.
 ILL_CONDITIONED = 1e4
+
+STIRRING = Guard("stir", "a mode that is constant at both ends of a step changes within it")
+IMPERFECT = Guard("imperfect", "the step jumped to another branch", overrulable=False)
 
 
 class JacobianModes(StabilitySearch):
@@ -98,8 +105,8 @@ class EquilibriumStability(JacobianModes):
         else:
             rates = [self._solver(jacobian, segment.scale[:-1]).growth for jacobian in jacobians]
         for s, found in zip(places.tolist(), rates, strict=True):
-            if (abs(np.divide.outer(found, growths) - 1).min(axis=0, initial=1.0) > STIRS).any():
-                raise StepTooLongError("a mode stirs within one step", s)
+            if (abs(np.divide.outer(found, growths) - 1).min(axis=0, initial=1.0) > CONSTANT).any():
+                STIRRING.refuse(segment, s, share=s)
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         """To first order they follow from the change of the Jacobian, given left eigenvectors too."""
@@ -166,7 +173,7 @@ class EquilibriumStability(JacobianModes):
             return (turn if self._folds.turns(segment) else None), None
         # A fold right at one end of the step may show its turn only in the next.
         for crossing in real:
-            unsure = max(LEVEL, segment.blur / segment.length)
+            unsure = max(TURNING, segment.blur / segment.length)
             level = abs(segment.interpolate(crossing.s)[1][-1]) < unsure * max(map(abs, slopes))
             if level and min(crossing.s, 1 - crossing.s) < 10 * unsure:
                 return crossing.s, crossing
@@ -226,7 +233,7 @@ class EquilibriumStability(JacobianModes):
                 solve = corrector.linearize(end.x, scale, unit(end.tangent / scale), rough=True)[1]
                 if norm(solve(residual, NEWTON_FORCING) / scale) <= allowed:
                     return
-        raise StepTooLongError("the step jumped to another branch")
+        IMPERFECT.refuse(segment)
 
 
 def _finding(s: float, point: Point, event: Event, spectrum: Spectrum, critical: int) -> Finding:
@@ -260,12 +267,10 @@ def _growth_along(spectrum: Spectrum, vector: Array, units: Array) -> float:
 
 def _growth_beside(nearby: Spectrum, singular: Spectrum) -> float:
     """Of the mode that is zero in `singular`: the one left over when each other has found its like."""
-    from scipy.optimize import linear_sum_assignment
-
     count = min(len(singular.values), len(nearby.values), 12)
     others, values = (part.values[abs(part.values).argsort()[:count]] for part in (singular, nearby))
     others = others[1:, None]
-    taken = linear_sum_assignment(abs(others - values) / (abs(others) + abs(values) + 1e-300))[1]
+    taken = best_assignment(abs(others - values) / (abs(others) + abs(values) + 1e-300))[1]
     return float(np.delete(values, taken)[0].real)
 
 

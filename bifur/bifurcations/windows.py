@@ -1,4 +1,4 @@
-"""Step control by how the modes move, so that none crosses the axis and returns unseen.
+"""Judges a step by how the modes move, so that none crosses the axis and returns unseen.
 
 The velocity of each mode is known at both ends of a step. Before a step, it says how soon a mode could reach the
 axis, or meet another near it. After a step, it shows whether a mode came towards the axis and left again.
@@ -7,130 +7,185 @@ axis, or meet another near it. After a step, it shows whether a mode came toward
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
+from bifur.bifurcations.axis_crossings import MATCHED, matched_modes
+from bifur.bifurcations.spectra import Motion, StepSpectra
+from bifur.continuation.corrector import Corrector
+from bifur.continuation.guards import Guard
+from bifur.continuation.points import Point
+from bifur.continuation.segment import Segment
+from bifur.linalg.vectors import Array, norm
 
-from bifur.bifurcations.axis_crossings import MATCHED, SpectrumAt, matched_modes
-from bifur.continuation.monitors import StepTooLongError
-from bifur.linalg.eigenvalues import Spectrum
-from bifur.linalg.vectors import Array, ComplexArray
+__all__ = ["LEAST_LIMIT", "OVERSHOOT", "Lookout", "is_shortest"]
 
-__all__ = ["Motion", "refuse_hidden_crossings", "time_to_axis", "time_to_meeting"]
-
+#: A step goes this far towards where a mode would reach the axis. It then ends inside any window that opens there.
 OVERSHOOT = 1.4
-UNDERSHOOT = 0.7
-AGREEMENT = 0.25
-FEW = 8
+UNDERSHOOT = 0.7  # and this far towards where two frequencies would meet, so that it closes in without passing
+LEAST_LIMIT = 0.15  # of the longest step; shorter ones are only taken once a mode is seen to dip
+SHORTEST = 1e-6  # a step that is no longer is not refused, since two events that close are one to the tolerance
+AGREEMENT = 0.25  # a model of a mode is trusted if it errs by less than this share of the distance that matters
+LEAP = 5  # a smooth mode changes by no more than a few times what its steepest end suggests
+FEW = 8  # modes, up to which comparing all pairs of values costs less than comparing vectors
+
+EARLY = Guard("early", "a mode may reach the axis early in the step")
+LEAPING = Guard("leap", "a mode changes far faster within a step than at its ends")
+THRICE = Guard("thrice", "a mode may cross the axis three times within one step")
+LOST = Guard("lost", "a mode is lost within one step")
+DIP = Guard("dip", "a mode nears the axis within one step")
 
 
-@dataclass(frozen=True)
-class Motion:
-    """Modes with their exponents, whose real part is the growth, and the change of those by s. That may be NaN."""
-
-    spectrum: Spectrum
-    exponents: ComplexArray
-    velocities: ComplexArray
-    #: A change by less than this share of the growth, over a step, may be rounding.
-    unsteady: float
-
-    def times(self, factor: float) -> "Motion":
-        """The same with another unit of s."""
-        return Motion(self.spectrum, self.exponents, self.velocities * factor, self.unsteady)
+def is_shortest(segment: Segment) -> bool:
+    """Whether a shorter step would show nothing more, given the tolerance and the noise of f."""
+    return segment.length <= max(SHORTEST, 100 * segment.corrector.settings.tolerance, 3 * segment.blur)
 
 
-def time_to_axis(motion: Motion) -> float:
+class _Arrival(NamedTuple):
+    """The end of a step, and the motion of its modes as x moves by `heading`."""
+
+    point: Point
+    heading: Array
+    motion: Motion
+    corrector: Corrector
+
+
+class Lookout:
+    """Watches the modes of one branch. It proposes the length of each step, and then judges it."""
+
+    def __init__(self) -> None:
+        self._arrivals: tuple[_Arrival, ...] = ()
+
+    def _arrival_at(self, point: Point) -> _Arrival | None:
+        for arrival in self._arrivals:
+            if arrival.point.x is point.x:
+                return arrival
+        return None
+
+    def step_limit(self, point: Point) -> float:
+        """The longest step from the end of the last one that is safe, as far as the velocities there tell."""
+        if not (arrival := self._arrival_at(point)):
+            return math.inf
+        return _safe_length(arrival.motion, norm(arrival.heading / arrival.corrector.scale(point.x)), arrival.corrector)
+
+    def judge(self, at: StepSpectra, singular: list[float]) -> tuple[bool, list[float]]:
+        """Refuse a step unless each mode is seen to cross the axis once at most.
+
+        Returns whether any may cross, and the growth of those that rest, and so tell nothing of what lies between.
+        The branch turns at the `singular` places.
+        """
+        segment, first = at.segment, at(0.0)
+        if first.vectors is None or at(1.0).vectors is None:
+            return False, []
+        corrector, arrival = segment.corrector, self._arrival_at(segment.origin)
+        if arrival and arrival.motion.spectrum.growth is first.growth:
+            heading = corrector.carried(arrival.heading, arrival.point.discretisation, corrector.discretisation)
+            start = arrival.motion.times(1 / segment.advance(heading))
+        elif 2 * _safe_length(start := at.motion(0.0), segment.length, corrector) < segment.length:
+            EARLY.refuse(segment)
+        end = at.motion(1.0)
+        latest = _Arrival(segment.end, segment.velocity(segment.end), end, corrector)
+        self._arrivals = (latest, arrival) if arrival else (latest,)
+        if is_shortest(segment):
+            return True, []
+        # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
+        return _judge_paths(start, end, at, singular if singular and first.unstable == at(1.0).unstable else [])
+
+
+def _safe_length(motion: Motion, length: float, corrector: Corrector) -> float:
+    """The longest safe step, from a motion whose unit of s has this `length`."""
+    least = LEAST_LIMIT * corrector.settings.max_step
+    finest = min(max(10 * SHORTEST, 20 * corrector.problem.residual_precision**0.5), least)
+    return min(max(length * _time_to_axis(motion), least), max(length * _time_to_meeting(motion), finest))
+
+
+def _time_to_axis(motion: Motion) -> float:
     """The s that takes the first mode somewhat past the axis."""
-    times = [
-        -growth / rate
-        for growth, rate in zip(motion.spectrum.growth.tolist(), motion.velocities.real.tolist(), strict=True)
-        if growth * rate < 0
-    ]
-    return OVERSHOOT * min(times, default=np.inf)
+    modes = zip(motion.exponents, motion.velocities, strict=True)
+    return OVERSHOOT * min([-z.real / rate.real for z, rate in modes if z.real * rate.real < 0], default=math.inf)
 
 
-def time_to_meeting(motion: Motion) -> float:
+def _time_to_meeting(motion: Motion) -> float:
     """The s that stops short of where two frequencies meet.
 
     Modes that meet can fly apart at right angles, as in flutter and parametric resonance. Their real parts give
     no warning of that. It matters in proportion as they are near the axis.
     """
-    modes = zip(motion.exponents.tolist(), motion.velocities.imag.tolist(), strict=True)
-    turning = sorted((mode for mode in modes if mode[0].imag > 0), key=lambda mode: abs(mode[0].real))[:MATCHED]
+    turning = [(z, rate.imag) for z, rate in zip(motion.exponents, motion.velocities, strict=True) if z.imag > 0]
+    if not turning:
+        return math.inf
+    turning = sorted(turning, key=lambda mode: abs(mode[0].real))[:MATCHED]
     # A pair also meets itself, on the real axis.
-    pairs = [*itertools.combinations(turning, 2), *(((z, rate), (z.conjugate(), -rate)) for z, rate in turning)]
+    pairs = [*itertools.combinations(turning, 2), *[((z, rate), (z.conjugate(), -rate)) for z, rate in turning]]
     times = [
         abs(a + b.conjugate()) / abs(rate - other)
         for (a, rate), (b, other) in pairs
         if (a.imag - b.imag) * (rate - other) < 0 < a.real * b.real and abs(a.real + b.real) > 4 * motion.spectrum.noise
     ]
-    return UNDERSHOOT * min(times, default=np.inf)
+    return UNDERSHOOT * min(times, default=math.inf)
 
 
-def refuse_hidden_crossings(
-    start: Motion,
-    end: Motion,
-    at: SpectrumAt,
-    units: Array | None,
-    touching: list[float],
-) -> tuple[bool, list[float]]:
-    """Raise `StepTooLongError` unless each mode is seen to cross the axis once at most.
-
-    Returns whether any does, and the growth of those that rest, and so tell nothing of what lies between.
-    At the places `touching`, a mode is known to touch the axis.
-    """
-    pairs = [(i, j, False) for i, j in _same_modes(start, end, units)]
+def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[float]) -> tuple[bool, list[float]]:
+    """The work of `Lookout.judge`, mode by mode. At the places `touching`, a mode is known to touch the axis."""
+    pairs = [(i, j, False) for i, j in _same_modes(start, end, at.units)]
     before, after = start.spectrum.growth.tolist(), end.spectrum.growth.tolist()
-    count, other = (sum(growth > 0 for growth in side) for side in (before, after))
+    count, other = len([x for x in before if x > 0]), len([x for x in after if x > 0])
     # Vectors can turn so far that modes are mistaken for each other. Their order by growth cannot mislead.
     # Modes that are seen to cross in opposite directions change places on the axis itself, which is no dip.
-    opposed = sum((before[i] > 0) != (after[j] > 0) for i, j, _ in pairs) > abs(count - other)
+    opposed = len([i for i, j, _ in pairs if (before[i] > 0) != (after[j] > 0)]) > abs(count - other)
     ranks = () if opposed else (min(count, other) - 1, max(count, other))
     pairs += [(k, k, True) for k in ranks if 0 <= k < min(len(before), len(after)) and (k, k, False) not in pairs]
-    starts, ends = start.velocities.real.tolist(), end.velocities.real.tolist()
     noise, crossing, resting = 10 * max(start.spectrum.noise, end.spectrum.noise), count != other, []
     unsteady = max(start.unsteady, end.unsteady)
     for i, j, by_rank in pairs:
         side = 1 if before[i] > 0 else -1
-        path = _Path(side * before[i], side * after[j], side * starts[i], side * ends[j])
+        path = _Path(side * before[i], side * after[j], side * start.velocities[i].real, side * end.velocities[j].real)
         slack = max(1.0, 1e4 * unsteady) * noise + unsteady * max(path.first, abs(path.last))
         if not by_rank and path.leaps(slack):
-            raise StepTooLongError("a mode changes far faster within a step than at its ends")
+            LEAPING.refuse(at.segment)
         if (before[i] > 0) != (after[j] > 0):
             crossing = True
             if max(path.leaving, path.arriving) < 2 * path.change - slack:
-                raise StepTooLongError("a mode may cross the axis three times within one step")
+                THRICE.refuse(at.segment)
         elif min(path.first, path.last) <= noise:
             continue
         elif path.rests(slack):
             resting.append(before[i])
-        elif path.dips(slack):
-            s = path.lowest()
-            if any(abs(s - place) < 0.1 for place in touching):
-                continue
+        elif path.dips(slack) and not any(abs(path.lowest() - place) < 0.1 for place in touching):
             # Where two modes meet or change places, they are not smooth, however short the step.
-            met = by_rank or bool(start.exponents[i].imag) != bool(end.exponents[j].imag)
-            depth = max(path.first, path.last) - path(s)
-            for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
-                k = i if by_rank else dict(zip(*matched_modes(start.spectrum, at(t), units), strict=True)).get(i)
-                if k is None or k >= len(at(t).growth):
-                    raise StepTooLongError("a mode is lost within one step")
-                distance = side * float(at(t).growth[k])
-                agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack
-                is_clear = distance > 0 and (agrees or (met and distance > min(path.first, path.last) / 2))
-                if not is_clear and abs(distance) > 10 * at(t).noise:  # or else it touches the axis, for all we know
-                    raise StepTooLongError("a mode nears the axis within one step", min(max(s, 0.05), 0.9))
+            is_smooth = not by_rank and bool(start.exponents[i].imag) == bool(end.exponents[j].imag)
+            _judge_dip(at, path, i, by_rank, is_smooth, slack)
     return crossing, resting
 
 
+def _judge_dip(at: StepSpectra, path: "_Path", mode: int, by_rank: bool, is_smooth: bool, slack: float) -> None:
+    """Compute a mode that comes towards the axis and leaves again, and refuse the step unless it keeps to its path.
+
+    It is the one of that index at the start. Within the step it is known `by_rank`, or else by its vector.
+    """
+    s, side = path.lowest(), 1 if at(0.0).growth[mode] > 0 else -1
+    depth = max(path.first, path.last) - path(s)
+    for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
+        k = mode if by_rank else dict(zip(*matched_modes(at(0.0), at(t), at.units), strict=True)).get(mode)
+        if k is None or k >= len(at(t).growth):
+            LOST.refuse(at.segment, t)
+            return
+        distance = side * float(at(t).growth[k])
+        agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack
+        is_clear = distance > 0 and (agrees or (not is_smooth and distance > min(path.first, path.last) / 2))
+        if not is_clear and abs(distance) > 10 * at(t).noise:  # or else it touches the axis, for all we know
+            DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
+
+
 def _same_modes(start: Motion, end: Motion, units: Array | None) -> Iterable[tuple[int, int]]:
-    """A few modes that each arrive where their velocities point, far from the others, need no look at their vectors."""
-    before, after = start.exponents.tolist(), end.exponents.tolist()
+    """The indices of each mode at both ends of a step.
+
+    A few modes that each arrive where their velocities point, far from the others, need no look at their vectors.
+    """
+    before, after = start.exponents, end.exponents
     if len(before) == len(after) <= FEW:
-        gaps = (abs(a - b) for side in (before, after) for a, b in itertools.combinations(side, 2))
-        room = AGREEMENT * min(gaps, default=np.inf)
-        paths = zip(before, after, start.velocities.tolist(), end.velocities.tolist(), strict=True)
+        gaps = [abs(a - b) for side in (before, after) for a, b in itertools.combinations(side, 2)]
+        room = AGREEMENT * min(gaps, default=math.inf)
+        paths = zip(before, after, start.velocities, end.velocities, strict=True)
         if all(abs(b - a - leaving) + abs(b - a - arriving) < room for a, b, leaving, arriving in paths):
             return enumerate(range(len(before)))
     i, j = matched_modes(start.spectrum, end.spectrum, units)
@@ -154,12 +209,13 @@ class _Path(NamedTuple):
         return self.first + s * (change + (1 - s) * ((1 - s) * (self.leaving - change) - s * (self.arriving - change)))
 
     def rests(self, slack: float) -> bool:
+        """Whether it stands still at both ends, at the same place."""
         return max(abs(self.leaving), abs(self.change), abs(self.arriving)) <= slack
 
     def leaps(self, slack: float) -> bool:
-        """As at a kink, or between two plateaus. Nothing is known then of the way between."""
+        """Whether it changes more than its slopes explain, as at a kink or between two plateaus."""
         steepest = max(abs(self.leaving), abs(self.arriving))
-        return abs(self.change) > 5 * steepest + AGREEMENT * min(self.first, abs(self.last)) + slack
+        return abs(self.change) > LEAP * steepest + AGREEMENT * min(self.first, abs(self.last)) + slack
 
     def dips(self, slack: float) -> bool:
         """Whether a fall comes before a rise."""

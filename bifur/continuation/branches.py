@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ __all__ = ["FIRST", "LAST", "Branch", "write"]
 
 #: The two sides of a branch, as indices of its points and of its stop reasons.
 FIRST, LAST = 0, -1
+REFUSALS = "last_refusals"  # their key among the attributes, with which they are stored
 
 
 @singledispatch
@@ -89,6 +91,7 @@ class Branch:
         return (
             f"<Branch {str(self.name)!r}: {len(self)} points, {self.parameter_name} in [{p.min():.6g}, {p.max():.6g}], "
             f"{len(self.events)} events, stopped by {self.stop_reasons[0]} and {self.stop_reasons[1]}"
+            f"{''.join(f'; last refused: {refusal}' for refusal in self.last_refusals if refusal)}"
             f"{''.join(f'; in doubt: {doubt}' for doubt in self.doubts)}>"
         )
 
@@ -167,10 +170,24 @@ class Branch:
         self.insert(index, point)
         return index
 
-    def end(self, side: int, reason: End) -> None:
-        """Say why the branch ends at its first point (side 0) or its last (side −1)."""
+    def end(self, side: int, reason: End, refusal: str = "") -> None:
+        """Say why the branch ends at its first point (side 0) or its last (side −1), and what last refused a step."""
         first, last = self.stop_reasons
         self.stop_reasons = (reason, last) if side == FIRST else (first, reason)
+        refusals = list(self.last_refusals)
+        refusals[side] = refusal if reason.failed else ""
+        self.attributes = {name: value for name, value in self.attributes.items() if name != REFUSALS}
+        self.attributes |= {REFUSALS: refusals} if any(refusals) else {}
+
+    @property
+    def last_refusals(self) -> tuple[str, str]:
+        """For each end at which it was cut short, the last reason to refuse a step there. Otherwise it is empty."""
+        first, last = cast(list[str], self.attributes.get(REFUSALS, ["", ""]))
+        return first, last
+
+    def why_it_ends(self, side: int) -> str:
+        """The stop reason of its first point (side 0) or its last (side −1), with any last refusal."""
+        return ": ".join(filter(None, (str(self.stop_reasons[side]), self.last_refusals[side])))
 
     def place(self, event: Event, index: int, bracket: tuple[float, float]) -> None:
         """Record an event at one of the points. Events stay in the order of the branch."""

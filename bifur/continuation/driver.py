@@ -190,7 +190,7 @@ def _walk(
         index_of(step.end)
         if progress:
             progress(branch.name, step.end)
-    branch.end(side, stepper.stop_reason or StopReason.STEP_LIMIT)
+    branch.end(side, stepper.stop_reason or StopReason.STEP_LIMIT, stepper.last_refusal)
     if stepper.stop_reason == StopReason.CLOSED_LOOP:
         branch.end(other_side, StopReason.CLOSED_LOOP)
 

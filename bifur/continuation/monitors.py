@@ -11,28 +11,21 @@ from bifur.continuation.corners import Corner
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import End, StopReason
 from bifur.continuation.events import Event, EventKind
+from bifur.continuation.guards import Guard
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.linalg.vectors import Array
-from dynamics.errors import ConvergenceError
 
-__all__ = ["Condition", "Finding", "Folds", "Monitor", "StepTooLongError", "changes_sign"]
+__all__ = ["Condition", "Finding", "Folds", "Monitor", "changes_sign"]
 
-LEVEL = 1e-2  # of dp/ds at the ends of its step, the most that may be left at a fold
-SAMPLES = np.linspace(0, 1, 21)
-VERTICAL = 2e-9  # a scaled dp/ds this small at both ends of a step has no sign
+LEFT_AT_A_FOLD = 1e-2  # of dp/ds at the ends of its step; with more, the turn is a corner
+#: A scaled dp/ds this small is within the error of a tangent, and has no sign.
+VERTICAL = 2e-9
+SAMPLES = np.linspace(0, 1, 21)  # at which a cubic's slope is looked at; a dip between them is under 1% of it
 
-
-class StepTooLongError(ConvergenceError):
-    """A step hides events, or may have jumped to another branch. The driver tries a shorter one.
-
-    `share` is the part of the step that is worth trying, if that is known.
-    """
-
-    def __init__(self, message: str, share: float | None = None) -> None:
-        super().__init__(message)
-        self.share = share
+CORNER = Guard("corner", "the branch turns without becoming level", overrulable=False)
+TWO_FOLDS = Guard("two folds", "two folds may lie within one step")
 
 
 @dataclass(frozen=True)
@@ -97,8 +90,8 @@ class Folds(Monitor):
         s = segment.locate(lambda point: point.tangent[-1], guess=guess, slack=slack)
         point = segment.near(s)
         ends = max(abs(end.tangent[-1]) for end in (segment.start, segment.end))
-        if segment.corrector.problem.may_have_corners and abs(point.tangent[-1]) > LEVEL * ends:
-            raise StepTooLongError("the branch turns without becoming level")
+        if segment.corrector.problem.may_have_corners and abs(point.tangent[-1]) > LEFT_AT_A_FOLD * ends:
+            CORNER.refuse(segment)
         return [self._finding(segment.corrector, s, point)]
 
     def at_corner(self, corrector: Corrector, corner: Corner) -> list[Finding]:
@@ -123,7 +116,7 @@ class Folds(Monitor):
         slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (segment.chord[-1] - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
         if (np.sign(before) * slope).min() < -noise:
-            raise StepTooLongError("two folds may lie within one step")
+            TWO_FOLDS.refuse(segment)
         return False
 
 

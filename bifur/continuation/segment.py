@@ -21,7 +21,9 @@ CLOSE = 1e-5
 class Segment:
     """The branch from `start` (s = 0) to `end` (s = 1), where s is the position along their chord."""
 
-    def __init__(self, corrector: Corrector, start: Point, end: Point) -> None:
+    def __init__(self, corrector: Corrector, start: Point, end: Point, overruled: frozenset[str] = frozenset()) -> None:
+        #: The guards that may no longer refuse it as a step, and the position and the words of what they saw.
+        self.overruled, self.doubts = overruled, list[tuple[float, str]]()
         #: The start on its own discretisation. Everything else is on the segment's.
         self.origin = start
         self.start, self.end = corrector.alike(start, end)

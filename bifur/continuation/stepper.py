@@ -8,7 +8,8 @@ import numpy as np
 from bifur.continuation.corners import Corner, find_corner
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.ends import End, StopReason, as_end
-from bifur.continuation.monitors import Finding, Monitor, StepTooLongError
+from bifur.continuation.guards import LOG, SOLVER, Guard, StepTooLongError, Tries
+from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.segment import Segment
 from bifur.linalg.differences import NotFiniteError
@@ -18,10 +19,14 @@ from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["Step", "Stepper", "measured"]
 
-MAX_GROWTH = 2.0
-SHRINK = 0.4
-LEVEL = 1e-7
-TROUBLED = 1.2  # failed steps, of which each success forgives half
+MAX_GROWTH = 2.0  # of a step over the last; a cubic that is carried further is no good guess
+SHRINK = 0.4  # after a refusal. It is not 1/2, so that growth does not lead back to the very step that failed.
+#: A start on a bound is a fold if its scaled dp/ds is below this, which is how well a guess at a fold can be solved.
+FOLD_ON_A_BOUND = 1e-7
+#: A corner is sought after this many failures, of which each success forgives half. So a lone failure costs no search.
+FAILURES_BEFORE_A_CORNER = 1.2
+
+TURN = Guard("turn", "the branch turns too far within one step", overrulable=False)
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,10 @@ def _place(finding: Finding) -> float:
 
 
 class Stepper:
-    """Walks from `start` along its tangent. `stop_reason` is set once the branch has ended."""
+    """Walks from `start` along its tangent.
+
+    `stop_reason` is set once the branch has ended. `last_refusal` says in words what last made a step shorter.
+    """
 
     point: Point
 
@@ -64,13 +72,16 @@ class Stepper:
         self.stop_reason: End | None = None
         self._length = self.settings.step
         self._bending = (np.zeros_like(start.x),) * 2, start.discretisation
+        self._tries, self.last_refusal = Tries(self.settings.max_step), ""
         self._leave_from(start)
         self._length = self.settings.step
         self._corner: Corner | None = None
         self._failures = 0.0
         # At a fold on a bound, both directions may lead inside.
         slope = self.point.tangent[-1] / corrector.on(start.discretisation).scale(start.x)[-1]
-        if (start.parameter <= bounds[0] and slope < -LEVEL) or (start.parameter >= bounds[1] and slope > LEVEL):
+        if abs(slope) > FOLD_ON_A_BOUND and (
+            start.parameter <= bounds[0] if slope < 0 else start.parameter >= bounds[1]
+        ):
             self.stop_reason = StopReason.BOUND
 
     @one_blas_thread
@@ -85,21 +96,34 @@ class Stepper:
             try:
                 return self._attempt(problem.next_discretisation(self.point))
             except ConvergenceError as error:
-                self.corrector.work.rejected_steps += 1
-                self._failures += 1
-                seek = problem.may_have_corners and self._failures > TROUBLED and not self._corner
+                guard = self._note_refusal(error)
+                seek = problem.may_have_corners and self._failures > FAILURES_BEFORE_A_CORNER and not self._corner
                 self._corner = self._corner_ahead() if seek else None
                 if self._corner and self._corner.before.x is self.point.x:
                     return self._round(self._corner)
-                if not self._corner:
-                    self._length *= getattr(error, "share", None) or SHRINK
-                if isinstance(error, ResolutionError):
-                    self.stop_reason = StopReason.RESOLUTION_LIMIT
-                elif self._length < self.settings.min_step:
-                    finite = not isinstance(error, NotFiniteError)
-                    self.stop_reason = StopReason.NO_CONVERGENCE if finite else StopReason.NOT_FINITE
+                self._shorten(guard, error)
                 if self.stop_reason:
                     return None
+
+    def _note_refusal(self, error: ConvergenceError) -> Guard:
+        guard = error.guard if isinstance(error, StepTooLongError) else SOLVER
+        self.corrector.work.rejected_steps += 1
+        self._failures += 1
+        self.last_refusal, name = str(error), self.corrector.problem.parameter_name
+        message = "a step of %.3g from %s = %.9g is refused by the guard %r: %s"
+        LOG.info(message, self._length, name, self.point.parameter, guard.name, error)
+        return guard
+
+    def _shorten(self, guard: Guard, error: ConvergenceError) -> None:
+        """Set the length of the next try, or else the reason to stop."""
+        if isinstance(error, ResolutionError):
+            self.stop_reason = StopReason.RESOLUTION_LIMIT
+            return
+        shorter = self._length * (1.0 if self._corner else getattr(error, "share", None) or SHRINK)
+        if shorter >= self.settings.min_step and self._tries.allows(guard):
+            self._length = shorter
+        elif not self._tries.overrule(guard):
+            self.stop_reason = StopReason.NOT_FINITE if isinstance(error, NotFiniteError) else StopReason.NO_CONVERGENCE
 
     def _corner_ahead(self) -> Corner | None:
         corner = find_corner(self.corrector.on(self.point.discretisation), self.point, self._length)
@@ -110,6 +134,7 @@ class Stepper:
         """The tiny step past a corner."""
         corrector = self.corrector.on(self.point.discretisation)
         self._corner, self._failures = None, 0.0
+        self._tries.move_on()
         self._bending = (np.zeros_like(corner.after.x),) * 2, corner.after.discretisation
         findings = sorted((f for monitor in self.monitors for f in monitor.at_corner(corrector, corner)), key=_place)
         for count, found in enumerate(findings):
@@ -125,19 +150,22 @@ class Stepper:
         else:
             guess, direction, on_bound = self._predict(start)
             end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
-        segment = Segment(corrector, self.point, end)
+        segment = Segment(corrector, self.point, end, self._tries.overruled)
         turn = self._turn(segment)  # refuses a bad step before its resolution is paid for
         if (resolved := corrector.resolved(end, fixed=on_bound)) is not end:
-            segment = Segment(corrector, self.point, resolved)
+            segment = Segment(corrector, self.point, resolved, self._tries.overruled)
             turn = self._turn(segment)
-        findings = sorted((f for monitor in self.monitors for f in monitor.scan(segment)), key=_place)
-        outcome = self._cut(segment, findings)
+        findings = [finding for monitor in self.monitors for finding in monitor.scan(segment)]
+        findings += [Finding(s, segment.interpolated(s), doubt=doubt) for s, doubt in segment.doubts]
+        outcome = self._cut(segment, sorted(findings, key=_place))
         self._bending = segment.bending(), segment.end.discretisation
         self._length *= min(MAX_GROWTH, self.settings.angle / max(turn, 1e-12))
         self._failures /= 2
-        return self._accept(corrector, *outcome)
+        return self._accept(corrector, *outcome, segment.length)
 
-    def _accept(self, corrector: Corrector, findings: list[Finding], end: Point, reason: str | None) -> Step:
+    def _accept(
+        self, corrector: Corrector, findings: list[Finding], end: Point, reason: str | None, length: float = 0.0
+    ) -> Step:
         findings = [replace(f, point=measured(corrector, self.monitors, f.point)) for f in findings]
         end = next((f.point for f in findings if f.point.x is end.x), None) or measured(corrector, self.monitors, end)
         corrector = corrector.on(end.discretisation)
@@ -147,12 +175,12 @@ class Stepper:
         if reason:
             self.point, self.stop_reason = end, as_end(reason)
         else:
-            self._leave_from(end)
+            self._tries.advance(length, self._leave_from(end))
         corrector.work.steps += 1
         return Step(findings, end, (min(visited) - margin, max(visited) + margin))
 
-    def _leave_from(self, point: Point) -> None:
-        """The problem may now change its scale, and with it the meaning of all lengths."""
+    def _leave_from(self, point: Point) -> float:
+        """The problem may now change its scale. Returns how much that stretches all lengths."""
         point = self.corrector.accepted(point)
         stretch = norm(point.tangent / self.corrector.on(point.discretisation).scale(point.x))
         if abs(stretch - 1) > 1e-6:
@@ -161,6 +189,7 @@ class Stepper:
             self._length *= stretch
             point = replace(point, tangent=point.tangent / stretch)
         self.point = point
+        return stretch
 
     def _predict(self, start: Point) -> tuple[Array, Array, bool]:
         """A guess to third order, its tangent, and whether it was drawn back onto a bound."""
@@ -188,7 +217,7 @@ class Stepper:
         )
         turn = norm(chord - before) + norm(after - chord)
         if turn > 2 * self.settings.angle:
-            raise StepTooLongError("the branch turns too far within one step")
+            TURN.refuse(segment)
         return turn
 
     def _cut(self, segment: Segment, findings: list[Finding]) -> tuple[list[Finding], Point, End | None]:

@@ -114,11 +114,11 @@ class Multipliers(StabilitySearch):
         return 1e-8  # a point on the interpolant is not quite an orbit
 
     def unstable_modes(self, problem: Problem, point: Point) -> float:
-        spectrum = self._recalled(problem, point)
+        spectrum = self._spectra.at(problem, point)
         return float(spectrum.unstable) if spectrum and _floquet_of(spectrum).error < DOUBTFUL else np.nan
 
     def described(self, problem: Problem, point: Point) -> Point:
-        spectrum = self._recalled(problem, point)
+        spectrum = self._spectra.at(problem, point)
         return (
             replace(point, multipliers=cast(_Orbits, problem).multipliers(point, _floquet_of(spectrum)))
             if spectrum
@@ -145,7 +145,7 @@ class Multipliers(StabilitySearch):
     def scan(self, segment: Segment) -> list[Finding]:
         found = super().scan(segment)
         first, last = (
-            self._recalled(segment.corrector.on(end.discretisation).problem, end)
+            self._spectra.at(segment.corrector.on(end.discretisation).problem, end)
             for end in (segment.origin, segment.end)
         )
         if not (first and last):

@@ -86,7 +86,7 @@ class Orbits:
         self.equation, self.field = self.states.equation, Field(self.states.equation)
         if "period" in (*self.equation.options.variables, *options.measures):
             raise InputError("the measure 'period' is that of the cycles; give yours another name")
-        settings = SETTINGS if options.settings is Options.settings else options.settings
+        settings = options.settings.over(SETTINGS)
         self.settings = replace(settings, tolerance=max(settings.tolerance, 10 * self.equation.tolerance))
         self.accuracy = max(self.accuracy, 100 * self.equation.residual_precision)
         matrix = self.equation.jacobian(self.equation.start, self.states.guess[-1]).matrix

@@ -113,7 +113,7 @@ def _followed(
     progress: Progress | None,
 ) -> Boundary:
     """The boundary of a `Model` stops at its first fold. That of a `FreeEnergy` goes on for as long as it exists."""
-    corrector, plane = Corrector(problem, settings), problem.plane
+    corrector, plane = Corrector(problem, settings.over(BOUNDARY_SETTINGS)), problem.plane
     start = start_point(corrector, guess)
     merging = Merging(problem, start) if isinstance(plane, FormulaPlane) else None
     events = [merging, *[BallSize(problem)] * crossing.limit] if merging else [Folds(terminal=True)]

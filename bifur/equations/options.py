@@ -43,8 +43,6 @@ Events: TypeAlias = Sequence[Monitor] | Measures
 Conserved: TypeAlias = Sequence[Callable[[Array], float]]
 Symmetries: TypeAlias = Sequence[Callable[[Array], ArrayLike]]
 
-SETTINGS = Settings(max_step=0.05)
-
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
@@ -64,7 +62,8 @@ class Options:
     parameter_name: str = "p"
     events: Events = ()
     stability: bool | None = None
-    settings: Settings = SETTINGS
+    #: Only those that the user has given count.
+    settings: Settings = field(default_factory=Settings)
     progress: Progress | None = None
     #: The names of the entries of u, which a `System` gives.
     variables: tuple[str, ...] = ()
@@ -73,6 +72,8 @@ class Options:
     def among(cls, arguments: Mapping[str, object]) -> Self:
         """The options among the arguments of a call, as `locals()` has them. None stands for the default."""
         given = {option.name: arguments.get(option.name) for option in fields(cls)}
+        if not isinstance(given["settings"], Settings | None):
+            raise InputError(f"settings must be a bifur.Settings, not {type(given['settings']).__name__}")
         return cls(**{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
 

@@ -41,6 +41,9 @@ from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["StartError", "SteadyStates", "deflate", "follow"]
 
+#: Half the usual step, since a mode that gives no warning is only seen if a point falls within its window.
+STEADY_SETTINGS = Settings(max_step=0.05)
+
 
 class StartError(ConvergenceError):
     """No solution was found near the start."""
@@ -59,8 +62,13 @@ class SteadyStates:
         *,
         size: float | None = None,
         second: tuple[str, Parameter] | None = None,
+        tuned: Settings = STEADY_SETTINGS,
     ) -> None:
-        """`size` is that of the changes of p, where the bounds are infinite. f also takes any `second` parameter."""
+        """`size` is that of the changes of p, where the bounds are infinite. f also takes any `second` parameter.
+
+        The `tuned` settings hold wherever the options give none.
+        """
+        options = replace(options, settings=options.settings.over(tuned))
         self.system = f if isinstance(f, System) else None
         if isinstance(f, System):
             if f.period and not (second and second[0] == TIME):

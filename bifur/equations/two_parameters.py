@@ -125,7 +125,6 @@ def follow_event(
     ['cusp']
     """
     options = Options.among(locals())
-    options = replace(options, settings=settings or Settings())
     if meaningless := [name for name in ("events", "measures", "symmetries") if getattr(options, name)]:
         raise InputError(f"{meaningless[0]} is not an option in two parameters")
     if event.kind not in SYSTEMS or event.kernel is None or len(event.kernel) != 1:
@@ -147,6 +146,7 @@ def follow_event(
         options,
         size=max(abs(event.parameter), 20 * (event.bracket[1] - event.bracket[0])),
         second=(names[1], Parameter(q0, bounds)),
+        tuned=Settings(),
     )
     equation, settings = states.equation, states.options.settings
     if not equation.function.exact:

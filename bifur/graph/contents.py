@@ -93,9 +93,9 @@ class GraphContents:
         """Note each end at which a branch was cut short, and what is in doubt along it."""
         self.failures += [f"{branch.name}: {doubt}" for doubt in branch.doubts]
         for side in sides:
-            if (reason := branch.stop_reasons[side]).failed:
+            if branch.stop_reasons[side].failed:
                 place = f"{branch.parameter_name} = {branch.points[side].parameter:.6g}"
-                self.failures.append(f"{branch.name}: cut short at {place} ({reason})")
+                self.failures.append(f"{branch.name}: cut short at {place} ({branch.why_it_ends(side)})")
 
     def join(self, known: Point, point: Point) -> None:
         """Record that two points are one solution."""

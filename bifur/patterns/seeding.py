@@ -98,6 +98,7 @@ def follow_pattern(
     check_size(family.reference, pattern, growth=1)
     cell = pattern.cell(family.reference, wavenumber, harmonics)
     problem = PatternProblem(cell, pattern, family, stability_dim=checked_dim(dim) if stability else None)
+    settings = settings.over(SETTINGS)
     state = _state_at(PatternProblem(cell, pattern, family), float(m), settings)
     return follow_state(problem, state, m, bounds, events=events, settings=settings, progress=progress)
 
