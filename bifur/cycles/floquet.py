@@ -33,6 +33,17 @@ class Floquet:
         every = self.others if self.trivial is None else np.append(self.trivial, self.others)
         return every[np.argsort(-abs(every), kind="stable")]
 
+    def with_determinant(self, logarithm: float) -> "Floquet":
+        """With the smallest multiplier, or pair, such that the product of all has this logarithm."""
+        count = 2 if self.others[-1].imag else 1
+        rest, last = self.others[:-count], self.others[-count:]
+        if not rest.all() or (abs(rest) >= np.exp(LARGEST_LOGARITHM)).any():
+            return self
+        size = np.exp(min((logarithm - np.log(abs(rest)).sum()) / count, LARGEST_LOGARITHM))
+        # The product is positive, as a flow keeps orientation.
+        signs = last / abs(last) if count == 2 else np.sign(np.prod(rest / abs(rest)).real)
+        return Floquet(np.append(rest, size * signs), self.trivial)
+
 
 def floquet(maps: Array, velocities: Array | None) -> Floquet:
     """From the map of each interval, and the orbit's velocity at its left end.

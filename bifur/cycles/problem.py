@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -238,23 +239,33 @@ class Collocation(Problem):
         return jacobian.found.floquet
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
-        """Those that were `found` on this mesh, unless the tiny ones need a finer one and that is not too dear."""
+        """Those that were `found` on this mesh, with the tiny ones made accurate unless that is too dear.
+
+        The mesh need not resolve fast decay. Liouville's formula gives the fastest mode's multiplier from the others,
+        and if those are fast too, they come from a finer mesh.
+        """
         jacobian, period = self.jacobian(point.u, point.parameter), float(point.u[-1])
-        if (spans := self._spans(jacobian, period)) is None:
+        if (spans := self._spans(jacobian, period)) is None or not len(found.others):
             return found.multipliers
         # The spans are those at the middle of each interval. The size of f_u shows how much more its ends may have.
         sizes = abs(np.diagonal(jacobian.slopes.by_state, axis1=1, axis2=2)).sum(axis=1).reshape(-1, DEGREE) + 1e-300
         more = np.minimum(sizes.max(axis=1) / sizes[:, DEGREE // 2], 30.0) ** 1.5
-        pieces = np.ceil(1.3 * more * abs(spans).max(axis=1) + 1e-9)
-        if pieces.max() < 2 or pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY:
+        pieces = np.ceil(1.3 * more[:, None] * np.sort(abs(spans), axis=1)[:, -2:] + 1e-9)
+        if pieces.max() < 2:
             return found.multipliers
-        finer = copy.copy(self)
-        finer.mesh, finer._walk = self.mesh.split(pieces.astype(int)), replace(self._walk, recent=[], phases={})
-        u = np.append(self.mesh.evaluate(self.values(point.u), finer.mesh.times), point.u[-1])
-        try:
-            return replace(finer.floquet(u, point.parameter), trivial=found.trivial).multipliers
-        except ConvergenceError:
+        pieces = pieces[:, 0] if len(found.others) > 1 else np.ones(len(pieces))
+        if pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY and pieces.max() > 1:
             return found.multipliers
+        if pieces.max() > 1:
+            finer = copy.copy(self)
+            finer.mesh, finer._walk = self.mesh.split(pieces.astype(int)), replace(self._walk, recent=[], phases={})
+            u = np.append(self.mesh.evaluate(self.values(point.u), finer.mesh.times), point.u[-1])
+            try:
+                found = replace(finer.floquet(u, point.parameter), trivial=found.trivial)
+            except ConvergenceError:
+                return found.multipliers
+        traces = np.trace(self._flow_matrices(cast(Array, jacobian.slopes.by_state)), axis1=1, axis2=2)
+        return found.with_determinant(period * float(self.mesh.weights.ravel() @ traces)).multipliers
 
     # Scales and measures
 
@@ -348,13 +359,15 @@ class Collocation(Problem):
     def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
         return np.append(mesh_of(source).evaluate(u[:-1].reshape(-1, DEGREE, self.size), mesh_of(target).times), u[-1])
 
+    def _flow_matrices(self, matrices: Array) -> Array:
+        mass = self.field.equation.mass
+        return matrices if mass is None else _reduced(matrices, mass @ np.eye(self.size))
+
     def _spans(self, jacobian: _Linearised, period: float) -> ComplexArray | None:
         """For a small system, the eigenvalues of f_u in each interval, in units of what the interval can resolve."""
         matrices, found = jacobian.slopes.by_state, jacobian.found
         if found.spans is None and isinstance(matrices, np.ndarray):
-            middles, mass = matrices[DEGREE // 2 :: DEGREE], self.field.equation.mass
-            if mass is not None:
-                middles = _reduced(middles, mass @ np.eye(self.size))
+            middles = self._flow_matrices(matrices[DEGREE // 2 :: DEGREE])
             found.spans = np.linalg.eigvals(middles) * (period * self.mesh.widths[:, None] / SPAN)
         return found.spans
 
