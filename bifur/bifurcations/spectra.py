@@ -15,10 +15,8 @@ __all__ = ["Motion", "Source", "Spectra", "StepSpectra", "solved_spectrum"]
 REMEMBERED = 6  # points; a step asks again for its two ends and its events
 #: A difference that moves a mode by more than this share of its way to the axis may have felt what happens there.
 TOO_FAR = 0.1
-#: The first offset of a difference in s is this share of the fifth root of the precision of f, and the second as much
-#: less again. That leaves six digits of a velocity in double precision, and two in single.
-OFFSET = 0.01
-LEAST_SHORTENED = 1e-4  # an offset above this is that of a noisy f, and a shorter one would measure only noise
+SHORTER = 0.01  # the second offset of a difference, as a share of the first
+LEAST_SHORTENED = 1e-4  # a second offset above this is that of a noisy f, and would measure only noise
 
 
 class Source(Protocol):
@@ -123,16 +121,15 @@ class StepSpectra:
         self._known = {end: self._known[end] for end in (0.0, 1.0)}
 
     def motion(self, s: float) -> Motion:
-        """At an end, by a difference into the step."""
+        """At an end, by a difference into the step. It is made again, shorter, if it went `TOO_FAR`."""
         source, segment, spectrum = self.source, self.segment, self(s)
         problem, here = segment.corrector.problem, segment.interpolated(s)
         offset = problem.residual_precision**0.2 * (1 if s == 0 else -1)
         unsteady = max(offset**2, 30 * source.jacobian_error(problem, here) / abs(offset))
-        for _ in range(2):
-            offset *= OFFSET
+        changes = source.exponent_changes(segment, here, self.point(s + offset), spectrum).tolist()
+        pairs = zip(changes, spectrum.growth.tolist(), strict=True)
+        if abs(SHORTER * offset) < LEAST_SHORTENED and any(abs(z.real) > TOO_FAR * abs(growth) for z, growth in pairs):
+            offset *= SHORTER
             changes = source.exponent_changes(segment, here, self.point(s + offset), spectrum).tolist()
-            pairs = zip(changes, spectrum.growth.tolist(), strict=True)
-            if abs(offset) > LEAST_SHORTENED or not any(abs(z.real) > TOO_FAR * abs(growth) for z, growth in pairs):
-                break
         velocities = [change / (s + offset - s) for change in changes]
         return Motion(spectrum, source.exponents(spectrum).tolist(), velocities, min(unsteady, TOO_FAR))

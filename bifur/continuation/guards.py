@@ -18,13 +18,15 @@ LOG = logging.getLogger("bifur")
 #: Refusals by one guard at one place. Twenty take a step from the longest to the shortest, so a guard that needs three
 #: times as many is not closing in on anything.
 MOST_TRIES = 60
+#: Steps in a row with no objection, after which a place is left behind. They have then grown thirtyfold.
+RECOVERED = 5
 
 
 class _Judged(Protocol):
     """A step, as far as a guard needs to know."""
 
     overruled: frozenset[str]
-    doubts: list[tuple[float, str]]
+    objections: "list[tuple[float, Guard]]"
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Guard:
     """One reason to refuse a step.
 
     `sign` says in words what it has seen. If it is `overrulable`, the points are still right without it, and only
-    events may be missing.
+    events may be missing. The branch then says so.
     """
 
     name: str
@@ -40,10 +42,10 @@ class Guard:
     overrulable: bool = True
 
     def refuse(self, step: _Judged, s: float = 0.5, share: float | None = None) -> None:
-        """Ask for a shorter step, of this `share` if that is known. Once overruled, leave a doubt at s instead."""
+        """Ask for a shorter step, of this `share` if that is known. Once overruled, only object at s."""
         if self.name not in step.overruled:
             raise StepTooLongError(self.sign, share, self)
-        step.doubts.append((s, self.sign))
+        step.objections.append((s, self))
 
 
 #: It stands for any failure of Newton's method or of a linear solver.
@@ -75,20 +77,22 @@ class Tries:
     def move_on(self) -> None:
         """Begin a new place."""
         self._counts: Counter[str] = Counter()
-        self._covered, self._unit = 0.0, 1.0
+        self._covered, self._unit, self._unrefused = 0.0, 1.0, 0
         #: The names of the guards that have used up their tries.
         self.overruled: frozenset[str] = frozenset()
 
-    def advance(self, length: float, stretch: float) -> None:
+    def advance(self, length: float, stretch: float, is_objected: bool) -> None:
         """Note a step, after which all lengths count `stretch` times as much."""
         self._covered += length * self._unit
         self._unit /= stretch
-        if self._covered > self._length:
+        self._unrefused = 0 if is_objected else self._unrefused + 1
+        if self._covered > self._length or self._unrefused > RECOVERED:
             self.move_on()
 
     def allows(self, guard: Guard) -> bool:
         """Count a refusal. Returns whether the branch can go on."""
         self._counts[guard.name] += 1
+        self._unrefused = 0
         if self._counts[guard.name] < MOST_TRIES:
             return True
         return self.overrule(guard)
@@ -97,6 +101,6 @@ class Tries:
         """End the tries of a guard. Returns whether the branch can go on without it."""
         if not guard.overrulable or guard.name in self.overruled:
             return False
-        LOG.info("the guard %r is overruled, and leaves a doubt", guard.name)
+        LOG.info("the guard %r has used up its tries, and is overruled", guard.name)
         self.overruled |= {guard.name}
         return True

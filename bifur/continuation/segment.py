@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from bifur.continuation.corrector import Corrector
+from bifur.continuation.guards import Guard
 from bifur.continuation.points import Point
 from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import EPSILON, Array, norm
@@ -22,8 +23,8 @@ class Segment:
     """The branch from `start` (s = 0) to `end` (s = 1), where s is the position along their chord."""
 
     def __init__(self, corrector: Corrector, start: Point, end: Point, overruled: frozenset[str] = frozenset()) -> None:
-        #: The guards that may no longer refuse it as a step, and the position and the words of what they saw.
-        self.overruled, self.doubts = overruled, list[tuple[float, str]]()
+        #: The guards that may no longer refuse it as a step, and where each of those saw something.
+        self.overruled, self.objections = overruled, list[tuple[float, Guard]]()
         #: The start on its own discretisation. Everything else is on the segment's.
         self.origin = start
         self.start, self.end = corrector.alike(start, end)

@@ -156,15 +156,15 @@ class Stepper:
             segment = Segment(corrector, self.point, resolved, self._tries.overruled)
             turn = self._turn(segment)
         findings = [finding for monitor in self.monitors for finding in monitor.scan(segment)]
-        findings += [Finding(s, segment.interpolated(s), doubt=doubt) for s, doubt in segment.doubts]
+        findings += [Finding(s, segment.interpolated(s), doubt=g.sign) for s, g in segment.objections]
         outcome = self._cut(segment, sorted(findings, key=_place))
         self._bending = segment.bending(), segment.end.discretisation
         self._length *= min(MAX_GROWTH, self.settings.angle / max(turn, 1e-12))
         self._failures /= 2
-        return self._accept(corrector, *outcome, segment.length)
+        return self._accept(corrector, *outcome, segment)
 
     def _accept(
-        self, corrector: Corrector, findings: list[Finding], end: Point, reason: str | None, length: float = 0.0
+        self, corrector: Corrector, findings: list[Finding], end: Point, reason: str | None, step: Segment | None = None
     ) -> Step:
         findings = [replace(f, point=measured(corrector, self.monitors, f.point)) for f in findings]
         end = next((f.point for f in findings if f.point.x is end.x), None) or measured(corrector, self.monitors, end)
@@ -175,7 +175,7 @@ class Stepper:
         if reason:
             self.point, self.stop_reason = end, as_end(reason)
         else:
-            self._tries.advance(length, self._leave_from(end))
+            self._tries.advance(step.length if step else 0.0, self._leave_from(end), bool(step and step.objections))
         corrector.work.steps += 1
         return Step(findings, end, (min(visited) - margin, max(visited) + margin))
 
