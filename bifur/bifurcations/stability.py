@@ -166,7 +166,9 @@ class StabilitySearch(Monitor):
             try:
                 at = StepSpectra(self, segment, first, last)
                 singular = [] if self.needs_solutions else self.singular_places(segment)
-                may_cross, resting = self._lookout.judge(at, singular)
+                # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
+                touching = singular if singular and at(0.0).unstable == at(1.0).unstable else []
+                may_cross, resting = self._lookout.judge(at, touching)
                 if resting:
                     self.check_rest(segment, resting)
                 if may_cross or singular or _growing(at(0.0)) != _growing(at(1.0)):

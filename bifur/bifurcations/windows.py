@@ -67,11 +67,11 @@ class Lookout:
             return math.inf
         return _safe_length(arrival.motion, norm(arrival.heading / arrival.corrector.scale(point.x)), arrival.corrector)
 
-    def judge(self, at: StepSpectra, singular: list[float]) -> tuple[bool, list[float]]:
+    def judge(self, at: StepSpectra, touching: list[float]) -> tuple[bool, list[float]]:
         """Refuse a step unless each mode is seen to cross the axis once at most.
 
         Returns whether any may cross, and the growth of those that rest, and so tell nothing of what lies between.
-        The branch turns at the `singular` places.
+        At the places `touching`, a mode is known to touch the axis.
         """
         segment, first = at.segment, at(0.0)
         if first.vectors is None or at(1.0).vectors is None:
@@ -87,8 +87,7 @@ class Lookout:
         self._arrivals = (latest, arrival) if arrival else (latest,)
         if is_shortest(segment):
             return True, []
-        # A branch that turns with no mode crossing is the side of a pitchfork, where one touches the axis.
-        return _judge_paths(start, end, at, singular if singular and first.unstable == at(1.0).unstable else [])
+        return _judge_paths(start, end, at, touching)
 
 
 def _safe_length(motion: Motion, length: float, corrector: Corrector) -> float:
@@ -125,7 +124,7 @@ def _time_to_meeting(motion: Motion) -> float:
 
 
 def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[float]) -> tuple[bool, list[float]]:
-    """The work of `Lookout.judge`, mode by mode. At the places `touching`, a mode is known to touch the axis."""
+    """The work of `Lookout.judge`, mode by mode."""
     pairs = [(i, j, False) for i, j in _same_modes(start, end, at.units)]
     before, after = start.spectrum.growth.tolist(), end.spectrum.growth.tolist()
     count, other = len([x for x in before if x > 0]), len([x for x in after if x > 0])

@@ -1,143 +1,162 @@
-"""Where a family of cycles ends: it shrinks to a Hopf point, or its period diverges."""
+"""Where a family of cycles ends: at a junction, or where its period diverges. Each claim is checked by other means."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Point
-from bifur.cycles.mesh import Mesh
-from bifur.equations.equation import Equation, Parameter
-from bifur.linalg.eigenvalues import EigenSolver
-from bifur.linalg.vectors import Array, ComplexArray, rms
+from bifur.cycles.junctions import CorrectorFor, Junction, junction_ahead, odd_part
+from bifur.cycles.problem import Collocation
+from bifur.equations.equation import VERY_FAR, Parameter
+from bifur.linalg.vectors import Array, rms
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Ends", "HopfPoint", "hopf_point_near", "lingers"]
+__all__ = ["Ends"]
 
-SMALL, TINY = 5e-3, 1e-5  # amplitudes, scaled
-HARMONIC = 0.03  # the share of its amplitude by which a cycle near a Hopf point may differ from an ellipse
-SETTLED = 2e-7  # of p, over the last stretch of growth in the period
+#: Amplitudes of the odd part, scaled. From the one a junction is sought. Under the other, rounding decides p.
+SMALL, TINY = 5e-3, 1e-6
+SETTLED = 2e-7  # of p, while the period grows by a fifth; that leaves a homoclinic end six digits
+STRETCH = 1.2  # that fifth
+#: Towards a saddle-focus, p swings without end. It has settled once a swing is under so many times `SETTLED`.
 SWINGING = 25
-STRETCH = 1.2
-LINGERING = 0.03  # the median speed round a nearly homoclinic orbit, over the mean
-VERY_FAR = 1e6
+SWING = 1.2  # radians of that swing in one step, so that no fold is stepped over
+LINGERING = 0.03  # an orbit is nearly at rest where its speed is under this share of the mean
+#: The share by which the ranges of the unknowns may still change, and by which the orbit may still miss its saddle.
+SAME_SHAPE = 0.02
+#: With no saddle, p is extrapolated from two stretches, over each of which the period has grown by this factor.
+LONG_STRETCH = 4.0
 
 
-@dataclass(frozen=True)
-class HopfPoint:
-    """x = (u, p), the critical eigenvector and frequency, and the other eigenvalues."""
-
-    x: Array
-    vector: ComplexArray
-    frequency: float
-    others: ComplexArray
-
-
-def hopf_point_near(equation: Equation, guess: Array, frequency: float, step: float) -> HopfPoint | None:
-    """By the secant method in p, with a first `step`, on the eigenvalue that is nearest to i times the frequency."""
-    settings = equation.options.settings
-    corrector, solver = Corrector(equation, settings), EigenSolver(settings.eigenvalues, settings)
-    x, trail = guess, list[tuple[float, float]]()
-    with suppress(ConvergenceError):
-        equation.move_to(x[:-1], float(x[-1]))
-        for _ in range(20):
-            x = corrector.newton(x, parameter_axis(x))
-            spectrum = solver(equation.jacobian(x[:-1], float(x[-1])), equation.units, equation.residual_precision)
-            k = int(abs(spectrum.values - 1j * frequency).argmin())
-            value = complex(spectrum.values[k])
-            if value.imag <= 0 or spectrum.vectors is None:
-                return None
-            if abs(value.real) <= max(10 * spectrum.noise, 1e-11 * value.imag):
-                pair = [k, int(abs(spectrum.values - value.conjugate()).argmin())]
-                return HopfPoint(x, spectrum.vectors[:, k], value.imag, np.delete(spectrum.values, pair))
-            trail.append((float(x[-1]), value.real))
-            if len(trail) > 1:
-                (p, before), (q, after) = trail[-2:]
-                step = after * (p - q) / (after - before or np.inf)
-            x = np.append(x[:-1], x[-1] + step)
-    return None
-
-
-def _deviations(mesh: Mesh, values: Array) -> tuple[Array, float]:
-    deviations = values - mesh.mean(values)
-    return deviations, float(np.sqrt(mesh.mean(deviations**2).mean()))
+class _Seen(NamedTuple):
+    period: float
+    parameter: float
+    ranges: Array
 
 
 class Ends:
-    """Watches the points of one walk."""
+    """Watches the points of one family. With a forcing it has so many `turns` of that, and else 0."""
 
-    def __init__(self, equation: Equation, parameter: Parameter, is_forced: bool) -> None:
-        self._equation, self._parameter, self._is_forced = equation, parameter, is_forced
-        self._trail: list[tuple[float, float]] = []
-        self._first: Array | None = None
-        #: The Hopf points at which walks have ended, by the x of their last point.
-        self.hopf_points: dict[bytes, HopfPoint] = {}
+    def __init__(self, corrector_for: CorrectorFor, parameter: Parameter, turns: int) -> None:
+        self._corrector_for, self._parameter, self._can_halve = corrector_for, parameter, turns % 2 == 0
+        #: The points since the period last fell, and the x of the latest.
+        self._trail, self._latest = list[_Seen](), np.empty(0)
+        self._first_units: Array | None = None
+        #: By the x of the last point of a walk, the junction that it ended at, and whether nothing can lie between.
+        self.junctions: dict[bytes, tuple[Junction, bool]] = {}
 
-    def step_limit(self, mesh: Mesh, values: Array, tangent: Array) -> float:
-        """Past a Hopf point the same cycles would come again, half a turn later. Both arguments are scaled."""
-        deviations, amplitude = _deviations(mesh, values)
-        if self._is_forced:
+    def step_limit(self, problem: Collocation, point: Point) -> float:
+        """A step stops short of a junction, and leaves one no faster than the search can follow."""
+        if not self._can_halve:
             return np.inf
-        rate = float(mesh.mean(deviations * tangent).mean()) / amplitude
-        return amplitude * (0.7 / -rate if rate < 0 else 3 / (rate + 1e-300))
+        amplitude, rate = odd_part(problem, point)
+        limit = amplitude * (0.7 / -rate if rate < 0 else 3 / (rate + 1e-300)) if amplitude > TINY / 100 else np.inf
+        if problem.is_forced or (slowest := _resting_node(problem, point)) is None:
+            return limit
+        # Near a saddle-focus, p swings with the period at its frequency, by too little for the norm to see.
+        matrix = problem.slopes(point).by_state[slowest]
+        rates = np.linalg.eigvals(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+        sides = rates[rates.real < 0], rates[rates.real >= 0]
+        frequency = max(abs(side[abs(side.real).argmin()].imag) for side in sides if len(side))
+        return min(limit, SWING / (frequency * abs(point.tangent[-2]) + 1e-300))
 
-    def reason(self, point: Point, mesh: Mesh, values: Array, units: Array) -> StopReason | None:
+    def reason(self, problem: Collocation, previous: Point, point: Point) -> StopReason | None:
         """Why the family ends at a point, if it does."""
-        self._first = np.maximum(units, self._equation.units) if self._first is None else self._first
+        if self._first_units is None:
+            self._first_units = np.maximum(problem.units, problem.field.equation.units)
         far = abs(point.parameter - self._parameter.value) > VERY_FAR * self._parameter.size
-        if far or (units > VERY_FAR * self._first).any():
+        if far or (problem.units > VERY_FAR * self._first_units).any():
             return StopReason.DIVERGES
-        if self._is_forced:
+        if self._can_halve and (reason := self._at_junction(problem, point)):
+            return reason
+        if problem.is_forced:
             return None
-        self._trail.append((float(point.u[-1]), point.parameter))
-        if self._is_at_hopf_point(point, mesh, values, units):
-            return StopReason.HOPF
-        return StopReason.HOMOCLINIC if self._has_settled() and lingers(mesh, values / units) else None
+        if previous.x is not self._latest or point.u[-1] < previous.u[-1]:
+            self._trail = []
+        states, self._latest = point.u[:-1].reshape(-1, problem.size).T.copy(), point.x
+        self._trail.append(_Seen(float(point.u[-1]), point.parameter, states.max(axis=1) - states.min(axis=1)))
+        allowed = max(SETTLED, 10 * problem.residual_precision) * max(abs(point.parameter), self._parameter.size / 100)
+        has_settled, converges = self._has_settled(problem, allowed), self._converges(problem, allowed)
+        if (has_settled or converges) and _has_saddle(problem, point, allowed):
+            return StopReason.HOMOCLINIC if has_settled else None
+        return StopReason.PERIOD_DIVERGES if converges else None
 
-    def _is_at_hopf_point(self, point: Point, mesh: Mesh, values: Array, units: Array) -> bool:
-        deviations, amplitude = _deviations(mesh, values / units)
-        tangent = point.tangent[:-2].reshape(values.shape) / units
-        rate = float(mesh.mean(deviations * tangent).mean()) / amplitude
+    def _at_junction(self, problem: Collocation, point: Point) -> StopReason | None:
+        amplitude, rate = odd_part(problem, point)
         if amplitude > SMALL or rate >= 0:
-            return False
-        wave = np.exp(2j * np.pi * mesh.times)[:, :, None]
-        ellipse = 2 * (mesh.mean(deviations * wave.conj()) * wave).real
-        if _deviations(mesh, deviations - ellipse)[1] > HARMONIC * amplitude and amplitude > TINY:
-            return False
-        # p goes with the square of the amplitude.
-        step, frequency = point.tangent[-1] * amplitude / (-2 * rate), 2 * np.pi / point.u[-1]
-        least = 1e-9 * self._parameter.size
-        guess = np.append(mesh.mean(values), point.parameter)
-        hopf = hopf_point_near(self._equation, guess, frequency, step if abs(step) > least else least)
-        lower, upper = self._parameter.bounds
-        if not hopf or not lower <= hopf.x[-1] <= upper or abs(hopf.frequency / frequency - 1) > HARMONIC:
-            return False
-        if rms((hopf.x[:-1] - guess[:-1]) / units) > amplitude:
-            return False
-        self.hopf_points[point.x.tobytes()] = hopf
-        return True
+            return None
+        junction, (lower, upper) = (
+            junction_ahead(self._corrector_for, problem, point, self._parameter.size),
+            self._parameter.bounds,
+        )
+        if not junction or not lower <= junction.point.parameter <= upper:
+            return None
+        if (is_next := junction.is_next_to(problem, point)) or amplitude < TINY:
+            self.junctions[point.x.tobytes()] = junction, is_next
+            return junction.reason
+        return None
 
-    def _has_settled(self) -> bool:
-        """Whether p has stood still while the period grew, or passes the limit of a swing that has died down."""
-        periods, parameters = np.array(self._trail).T
-        first = max(np.flatnonzero(np.diff(periods) < 0) + 1, default=0)
-        periods, parameters, p = periods[first:], parameters[first:], parameters[-1]
-        allowed = max(SETTLED, 10 * self._equation.residual_precision) * max(abs(p), self._parameter.size / 100)
-        if not (earlier := np.count_nonzero(STRETCH * periods < periods[-1])):
+    def _since(self, factor: float, problem: Collocation | None = None) -> list[_Seen]:
+        """The points since the period was shorter by a factor, or none. With a problem, the orbit must keep its shape."""
+        trail = self._trail
+        start = next((k for k in range(len(trail) - 1, -1, -1) if factor * trail[k].period < trail[-1].period), None)
+        if start is None or (
+            problem and abs((trail[start].ranges - trail[-1].ranges) / problem.units).max() > SAME_SHAPE
+        ):
+            return []
+        return trail[start:]
+
+    def _has_settled(self, problem: Collocation, allowed: float) -> bool:
+        """Whether p has stood still while the period grew, or passes the limit of a swing that has died down.
+
+        In a canard explosion p stands still too, but the orbit grows.
+        """
+        if not (recent := [seen.parameter for seen in self._since(STRETCH, problem)]):
             return False
-        if np.ptp(parameters[earlier - 1 :]) < allowed:
+        if max(recent) - min(recent) < allowed:
             return True
+        parameters = np.array([seen.parameter for seen in self._trail])
         changes = np.diff(parameters)
         if len(turns := parameters[1:-1][changes[:-1] * changes[1:] < 0]) < 3:
             return False
         before, after = np.diff(turns[-3:])
         limit = turns[-1] - after**2 / (after - before)  # Aitken's
-        return bool(abs(after) < min(SWINGING * allowed, abs(before)) and abs(p - limit) < 2 * allowed)
+        return bool(abs(after) < min(SWINGING * allowed, abs(before)) and abs(recent[-1] - limit) < 2 * allowed)
+
+    def _converges(self, problem: Collocation, allowed: float) -> bool:
+        """Whether p is within a millionth of a limit that it nears like a power of the period, or faster."""
+        if not (self._since(LONG_STRETCH, problem) and (trail := self._since(LONG_STRETCH**2))):
+            return False
+        logarithms, parameters = np.log([seen.period for seen in trail]), [seen.parameter for seen in trail]
+        first, middle, last = np.interp(np.linspace(logarithms[0], logarithms[-1], 3), logarithms, parameters)
+        ratio = (last - middle) / (middle - first or np.inf)
+        if not 0 < ratio < 0.8:
+            return bool(abs(last - middle) < allowed)
+        left, (lower, upper) = (last - middle) * ratio / (1 - ratio), self._parameter.bounds
+        # A bound short of the limit must be reached. One on the limit cannot be.
+        is_inside = lower <= last + 0.9 * left <= upper
+        return bool(is_inside and abs(left) < max(5 * allowed, 5 * SETTLED * self._parameter.size * (ratio > 0.15)))
 
 
-def lingers(mesh: Mesh, values: Array) -> bool:
-    """Whether an orbit spends most of its time nearly at rest. In a canard explosion p stands still too, but not u."""
-    speeds, weights = np.linalg.norm(mesh.velocities(values), axis=2), mesh.weights
-    return bool(weights[speeds < LINGERING * (weights * speeds).sum()].sum() > 0.4)
+def _resting_node(problem: Collocation, point: Point) -> int | None:
+    """The slowest node of an orbit, if that spends much of its time nearly at rest."""
+    velocities, weights = problem.mesh.velocities(problem.values(point.u)) / problem.units, problem.mesh.weights.ravel()
+    speeds = np.sqrt(np.einsum("jka,jka->jk", velocities, velocities)).ravel()
+    return int(speeds.argmin()) if weights @ (speeds < LINGERING * (weights @ speeds)) > 0.4 else None
+
+
+def _has_saddle(problem: Collocation, point: Point, allowed: float) -> bool:
+    """Whether an orbit lingers at a steady state. A saddle-node lies just past its end, so p may move that far."""
+    if (node := _resting_node(problem, point)) is None:
+        return False
+    equation, x = problem.field.equation, np.append(point.u[:-1].reshape(-1, problem.size)[node], point.parameter)
+    equation.move_to(x[:-1], point.parameter)
+    corrector, motion = Corrector(equation, equation.options.settings), equation.residual(x[:-1], point.parameter)
+    for normal in (parameter_axis(x), np.append(motion, 0.0)):
+        with suppress(ConvergenceError):
+            change = corrector.newton(x, normal) - x if motion.any() else 0 * x
+            if rms(change[:-1] / problem.units) < SAME_SHAPE and abs(change[-1]) < SWINGING * allowed:
+                return True
+    return False

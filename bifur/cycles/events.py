@@ -4,216 +4,301 @@ The search watches three products over the multipliers: of μ − 1, of μ + 1, 
 branch. The size of a multiplier is not: one can pass from −1 to 1 within a hair's breadth, as in Hodgkin-Huxley.
 """
 
+import itertools
+import math
 from dataclasses import dataclass, replace
-from typing import Protocol, cast
+from typing import cast
 
 import numpy as np
 
-from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
+from bifur.bifurcations.spectra import StepSpectra, solved_spectrum
 from bifur.bifurcations.stability import StabilitySearch
 from bifur.continuation.corrector import Corrector
-from bifur.continuation.ends import StopReason
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.monitors import Finding, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.cycles.floquet import Floquet
-from bifur.cycles.mesh import Mesh
-from bifur.linalg.eigenvalues import Spectrum
-from bifur.linalg.roots import find_root
-from bifur.linalg.vectors import Array, ComplexArray, norm, unit
+from bifur.cycles.locating import Place, Stretch, Test, collocation_at
+from bifur.cycles.problem import Collocation
+from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
+from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Multipliers", "null_response", "repeats"]
+__all__ = ["ON_THE_CIRCLE", "Multipliers", "doubling_test", "noise_of", "null_response"]
 
-PLUS, MINUS, PAIRS = 1, 2, 3
-PAIRED = 12  # of the largest multipliers
-LARGEST = 1e30
+PLUS, MINUS, PAIRS = 0, 1, 2  # the three products
+PAIRED = 12  # of the largest multipliers; a torus point among the rest is found by their count
+LARGEST = 1e30  # of a factor, so that no product overflows
+NOISE = 1e-9  # of a multiplier near the unit circle, in double precision, if the trivial one shows no more
+ON_THE_CIRCLE = (
+    1e-4  # how far from it a multiplier may be at its event, which is also the most noise that is allowed for
+)
+DOUBTFUL = 1e-3  # an error of the trivial multiplier, beyond which the others are not trusted
+#: At a branch point the bordered system responds at least this many times as much as a little to either side.
 SINGULAR = 30
-NOISE = 1e-9
-DOUBTFUL = 1e-3  # an error of the trivial multiplier
-LEVEL, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be rounding, and above the other not
-WEIGHTS = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
+FLAT, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be rounding, and above the other not
+#: How many multipliers cross the unit circle at each kind of event, unless a symmetry makes them double.
+CROSSING = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
+
+_UNIT_VECTORS = np.eye(3)
 
 
-class _Orbits(Protocol):
-    mesh: Mesh
-    units: Array
+def _factors(floquet: Floquet, which: int) -> list[complex]:
+    values = [z if abs(z) < LARGEST else z / abs(z) * LARGEST for z in floquet.others.tolist()]
+    if which == PAIRS:
+        return [a * b - 1 for a, b in itertools.combinations(values[:PAIRED], 2)]
+    return [z + (1 if which == MINUS else -1) for z in values]
 
-    def floquet(self, u: Array, p: float) -> Floquet: ...
 
-    def multipliers(self, point: Point, found: Floquet) -> ComplexArray: ...
+def _product(floquet: Floquet, which: int) -> float:
+    product = 1 + 0j
+    for factor in _factors(floquet, which):
+        product *= factor
+        if abs(product) > LARGEST**3:
+            product *= LARGEST**3 / abs(product)
+    return product.real
 
-    def values(self, u: Array) -> Array: ...
+
+def _test(which: int) -> Test:
+    return lambda place: _product(place.floquet, which)
+
+
+#: It changes sign where a multiplier passes −1.
+doubling_test = _test(MINUS)
+
+
+def noise_of(floquet: Floquet, problem: Problem) -> float:
+    """How far from the unit circle a multiplier must be to lie on one side of it."""
+    return max(NOISE * math.sqrt(problem.residual_precision / EPSILON), min(10 * floquet.error, ON_THE_CIRCLE))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Tests(Spectrum):
-    """Each product stands for a mode. Its value says which it is."""
+class _Products(Spectrum):
+    """Each product stands for a mode, so that a step is judged as by eigenvalues. Its value says which it is."""
 
     floquet: Floquet
 
     @property
     def unstable(self) -> int:
-        return int(np.count_nonzero(abs(self.floquet.others) > 1 + self.noise))
-
-
-def _product(factors: ComplexArray) -> float:
-    sizes = abs(factors) + 1e-300
-    return float(np.prod(factors / sizes).real * np.exp(min(np.log(sizes).sum(), 3 * np.log(LARGEST))))
-
-
-def _floquet_of(spectrum: Spectrum) -> Floquet:
-    return cast(_Tests, spectrum).floquet
-
-
-def _test(spectrum: Spectrum, which: int) -> float:
-    return float(spectrum.growth[spectrum.values == which].sum())
-
-
-def repeats(mesh: Mesh, values: Array, turns: int, tolerance: float) -> bool:
-    """Whether an orbit, which is scaled, goes round a shorter one so many times."""
-    spread = np.ptp(values.reshape(-1, values.shape[-1]), axis=0).max()
-    return bool(abs(mesh.evaluate(values, mesh.times + 1 / turns) - values).max() < tolerance * max(spread, 1e-2))
+        return sum(abs(z) > 1 + self.noise for z in self.floquet.others.tolist())
 
 
 def null_response(corrector: Corrector, point: Point, direction: Array) -> Array:
     """The scaled solution of the bordered system for a fixed, generic load. At a branch point it is the null vector."""
-    scale, orbits = corrector.scale(point.x), cast(_Orbits, corrector.problem)
+    corrector = corrector.on(point.discretisation)
+    scale, problem = corrector.scale(point.x), cast(Collocation, corrector.problem)
     solve = corrector.linearize(point.x, scale, unit(direction / scale))[1]
-    load = np.random.default_rng(0).normal(size=len(point.u) - 1).reshape(-1, len(orbits.units)) * orbits.units
+    # The load is the same function of time on every mesh, so that responses can be compared.
+    shifts = 9 * generic_direction(problem.size) * math.sqrt(problem.size)
+    waves = 1 / (1.3 + np.cos(2 * np.pi * problem.mesh.times[:, :, None] + shifts))
+    load = problem.mesh.widths[:, None, None] * waves * (shifts * problem.units)
     return solve(np.append(load, 0.0), 0.0) / scale
 
 
-def _is_singular(segment: Segment, s: float) -> bool:
+def _is_singular(place: Place) -> bool:
     """The bordered system is singular at a branch point, and not at a fold. That shows even where p stands still."""
+    stretch = place.stretch
     try:
-        sizes = [norm(null_response(segment.corrector, segment.interpolated(t), segment.chord)) for t in (0.0, 1.0, s)]
+        points = stretch.point(0.0), stretch.point(1.0), place.point
+        sizes = [norm(null_response(stretch.segment.corrector, point, point.tangent)) for point in points]
     except ConvergenceError:
         return True
-    return sizes[2] > SINGULAR * max(sizes[:2])
+    return sizes[2] > SINGULAR * min(sizes[:2])
+
+
+def _slope(place: Place) -> float:
+    """dp/ds, scaled."""
+    return float(place.point.tangent[-1] / place.stretch.segment.scale[-1])
+
+
+@dataclass(frozen=True)
+class _Found:
+    place: Place
+    kind: EventKind
+    #: The number of multipliers on the unit circle, where a symmetry makes that more than usual.
+    count: int = 0
+
+    @property
+    def crossing(self) -> int:
+        return self.count or CROSSING[self.kind]
+
+    def finding(self) -> Finding:
+        """The critical multipliers do not count as unstable."""
+        others = self.place.floquet.others
+        nearest = others[abs(abs(others) - 1).argsort()]
+        details = {"angle": float(abs(np.angle(nearest[0])))} if self.kind == EventKind.TORUS else {}
+        point = replace(self.place.point, unstable=float(np.count_nonzero(abs(nearest[self.crossing :]) > 1)))
+        return Finding(min(max(self.place.s, 1e-12), 1.0), point, Event(self.kind, details=details))
+
+
+def _on_the_circle(place: Place) -> ComplexArray:
+    others = place.floquet.others
+    return others[abs(abs(others) - 1) < ON_THE_CIRCLE]
+
+
+class _Step:
+    """Finds and classifies the events of one step."""
+
+    def __init__(self, segment: Segment, first: _Products, last: _Products) -> None:
+        self._whole = Stretch(segment, {0.0: first.floquet, 1.0: last.floquet})
+        self._ends, self._noise = (Place(self._whole, 0.0), Place(self._whole, 1.0)), max(first.noise, last.noise)
+        self._counts, self._slopes = (first.unstable, last.unstable), [_slope(end) for end in self._ends]
+        #: Where a product touches zero without changing sign, and what could not be explained.
+        self.touching, self.doubts = list[float](), list[str]()
+
+    def events(self) -> list[_Found]:
+        """In no order."""
+        found = self._at_one()
+        if self._crosses(MINUS):
+            found.append(_Found(self._whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))
+        # Two real multipliers whose product is 1 are no event. That is nearly always plain without the finer mesh.
+        if self._crosses(PAIRS) and self._may_be_torus(self._whole.root(_test(PAIRS), tolerance=ON_THE_CIRCLE)):
+            place = self._whole.zero(_test(PAIRS))
+            if (_on_the_circle(place).imag > ON_THE_CIRCLE).any():
+                found.append(_Found(place, EventKind.TORUS))
+        return found + self._by_count(found)
+
+    @staticmethod
+    def _may_be_torus(place: Place) -> bool:
+        return any(0.5 < abs(z) < 2 for z in place.floquet.others.tolist())
+
+    def _is_noise(self, floquet: Floquet, which: int) -> bool:
+        return min(map(abs, _factors(floquet, which)), default=1.0) < self._noise
+
+    def _crosses(self, which: int) -> bool:
+        first, last = (end.floquet for end in self._ends)
+        changes = changes_sign(_product(first, which), _product(last, which))
+        return changes and not (self._is_noise(first, which) and self._is_noise(last, which))
+
+    def _rests_at_one(self) -> bool:
+        """Whether a multiplier stays at 1 to within rounding, as beside a Hopf point or round a linear centre."""
+        unsure = [self._is_noise(end.floquet, PLUS) for end in self._ends]
+        if all(unsure) or not any(unsure):
+            return all(unsure)
+        beyond = self._whole.solved(-0.1 if unsure[0] else 1.1)
+        problem = collocation_at(self._whole.segment.corrector, beyond)
+        return self._is_noise(problem.floquet(beyond.u, beyond.parameter), PLUS)
+
+    def _at_one(self) -> list[_Found]:
+        """Folds and branch points. A fold is a multiplier at 1, so rounding in dp/ds cannot pass for one."""
+        least, most = sorted(map(abs, self._slopes))
+        crosses, turns = self._crosses(PLUS), changes_sign(*self._slopes) and most > FLAT
+        if not (crosses or turns):
+            return []
+        if self._rests_at_one():
+            return [_Found(self._whole.zero(_slope), EventKind.FOLD)] if turns and least > FLAT else []
+        if crosses:
+            return [self._fold_or_branch_point(self._whole.zero(_test(PLUS)))]
+        return self._at_bare_turn(is_steep=most > STEEP)
+
+    def _fold_or_branch_point(self, place: Place) -> _Found:
+        return _Found(place, EventKind.BRANCH_POINT if _is_singular(place) else EventKind.FOLD)
+
+    def _at_bare_turn(self, is_steep: bool) -> list[_Found]:
+        """The branch turns, and the product has the same sign at both ends. It touches 0, or passes it twice."""
+        plus, turn = _test(PLUS), self._whole.zero(_slope)
+        if abs(plus(turn)) > 1e-2 * max(abs(plus(end)) for end in self._ends):
+            self.doubts += ["the branch turns with no multiplier at 1"] * is_steep
+            return []
+        self.touching.append(turn.s)
+        before, after = (Place(turn.stretch, t) for t in (0.0, 1.0))
+        if before.point.tangent[-2] * after.point.tangent[-2] < 0:
+            return [_Found(turn, EventKind.BRANCH_POINT)]  # on the side of a pitchfork the period turns back too
+        # The multiplier of a symmetric cycle is a square. Where that is large, it passes 1 twice in next to no time.
+        # Shorter steps would not help, since so near a branch point they would stray onto the other branch.
+        side = math.copysign(1.0, plus(self._ends[0]))
+        if side * plus(after) < 0:
+            other = self._whole.zero(plus, after.s, 1.0)
+        elif side * plus(before) < 0:
+            other = self._whole.zero(plus, 0.0, before.s)
+        else:
+            other = _second_zero(lambda place: side * plus(place), turn)
+        return [_Found(turn, EventKind.FOLD), _Found(other, EventKind.BRANCH_POINT)]
+
+    def _by_count(self, found: list[_Found]) -> list[_Found]:
+        """Multipliers that cross together, as a symmetry makes them, leave the sign of each product alone."""
+        fewest, most = sorted(self._counts)
+        if most - fewest <= sum(each.crossing for each in found):
+            return []
+        if any((abs(abs(end.floquet.others) - 1) < self._noise).any() for end in self._ends):
+            return []
+        more, k = list[_Found](), fewest
+        while k < most:
+            place = self._whole.zero(lambda place, k=k: math.log(abs(place.floquet.others[k]) + 1e-300))  # type: ignore[misc]
+            if not len(critical := _on_the_circle(place)):
+                self.doubts.append("the count of unstable multipliers changes with no event")
+                break
+            if all(abs(place.s - known.place.s) > ON_THE_CIRCLE for known in found):
+                real = EventKind.BRANCH_POINT if critical[0].real > 0 else EventKind.PERIOD_DOUBLING
+                more.append(
+                    _Found(place, EventKind.TORUS if abs(critical[0].imag) > ON_THE_CIRCLE else real, len(critical))
+                )
+            self.touching.append(place.s)
+            k += len(critical)
+        return more
+
+
+def _second_zero(test: Test, first: Place) -> Place:
+    """Of a test that is positive at both ends of a stretch. If it is not seen to be negative, it is its lowest place."""
+    stretch, lowest, reach = first.stretch, first.t, 0.5
+    for _ in range(4):
+        before, here, after = (test(Place(stretch, lowest + k * reach)) for k in (-1, 0, 1))
+        lowest += reach * min(max((before - after) / (2 * abs(before - 2 * here + after) + 1e-300), -3), 3)
+        reach /= 4
+    if 0 < lowest < 1 and test(Place(stretch, lowest)) < 0:
+        return stretch.root(test, lowest, 1.0 if lowest > first.t else 0.0)
+    return Place(stretch, min(max(lowest, 0.0), 1.0))
 
 
 class Multipliers(StabilitySearch):
-    """The stability of cycles. A fold is a multiplier at 1, so rounding in dp/ds cannot pass for one."""
+    """The stability of cycles."""
 
     finds_folds = True
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
-        floquet = cast(_Orbits, problem).floquet(point.u, point.parameter)
-        values = floquet.others / np.maximum(abs(floquet.others) / LARGEST, 1.0)
-        largest = values[:PAIRED]
-        pairs = np.outer(largest, largest)[np.triu_indices(len(largest), 1)]
-        tests = np.array([_product(values - 1), _product(values + 1), _product(pairs - 1)])
-        order = np.argsort(-tests)
-        noise = NOISE * (problem.residual_precision / 2e-16) ** 0.5
-        return _Tests(order + 1.0, tests[order], np.eye(3)[:, order], noise, floquet=floquet)
+        floquet = cast(Collocation, problem).floquet(point.u, point.parameter)
+        products = np.array([_product(floquet, which) for which in (PLUS, MINUS, PAIRS)])
+        order = (-products).argsort()
+        return _Products(
+            order + 1.0, products[order], _UNIT_VECTORS[:, order], noise_of(floquet, problem), floquet=floquet
+        )
+
+    def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
+        there = cast(_Products, solved_spectrum(self, segment.corrector.problem, nearby))
+        return there.growth[there.values.argsort()][spectrum.values.astype(int) - 1] - spectrum.growth
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
         return 1e-8  # a point on the interpolant is not quite an orbit
 
+    def _at(self, problem: Problem, point: Point) -> _Products | None:
+        return cast(_Products | None, self._spectra.at(problem, point))
+
     def unstable_modes(self, problem: Problem, point: Point) -> float:
-        spectrum = self._spectra.at(problem, point)
-        return float(spectrum.unstable) if spectrum and _floquet_of(spectrum).error < DOUBTFUL else np.nan
+        spectrum = self._at(problem, point)
+        return float(spectrum.unstable) if spectrum and spectrum.floquet.error < DOUBTFUL else np.nan
 
     def described(self, problem: Problem, point: Point) -> Point:
-        spectrum = self._spectra.at(problem, point)
-        return (
-            replace(point, multipliers=cast(_Orbits, problem).multipliers(point, _floquet_of(spectrum)))
-            if spectrum
-            else point
-        )
-
-    def _slopes(self, segment: Segment) -> list[float]:
-        unit = float(segment.length * segment.scale[-1])
-        return [float(segment.velocity(point)[-1]) / unit for point in (segment.start, segment.end)]
-
-    def singular_places(self, segment: Segment) -> list[float]:
-        slopes = self._slopes(segment)
-        return [segment.turning_point()] if changes_sign(*slopes) and max(map(abs, slopes)) > LEVEL else []
-
-    def is_regular(self, crossing: AxisCrossing) -> bool:
-        return PLUS not in crossing.modes.values
-
-    def findings_without_spectrum(self, segment: Segment) -> list[Finding]:
-        return [Finding(0.0, segment.origin, doubt="the multipliers could not be computed")]
-
-    def findings_at_jump(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
-        return self.unless_short(segment, s, "a multiplier jumps across the unit circle")
+        if not (spectrum := self._at(problem, point)):
+            return point
+        return replace(point, multipliers=cast(Collocation, problem).multipliers(point, spectrum.floquet))
 
     def scan(self, segment: Segment) -> list[Finding]:
-        found = super().scan(segment)
-        first, last = (
-            self._spectra.at(segment.corrector.on(end.discretisation).problem, end)
-            for end in (segment.origin, segment.end)
-        )
+        first, last = (self._at(collocation_at(segment.corrector, end), end) for end in (segment.origin, segment.end))
+        unknown = [Finding(0.0, segment.origin, doubt="the multipliers could not be computed")]
         if not (first and last):
-            return found
-        if _floquet_of(last).error > DOUBTFUL:
-            return [*found, Finding(1.0, segment.end, doubt="the trivial multiplier is far from 1")]
-        explained = sum(WEIGHTS[EventKind(finding.event.kind)] for finding in found if finding.event)
-        if abs(last.unstable - first.unstable) > explained and not (first.neutral or last.neutral):
-            found += self.unless_short(segment, 0.5, "the count of unstable multipliers changes with no event")
+            return unknown
+        if last.floquet.error > DOUBTFUL:
+            return [Finding(1.0, segment.end, doubt="the trivial multiplier is far from 1")]
+        step = _Step(segment, first, last)
+        found = [each.finding() for each in step.events()]
+        for doubt in step.doubts:
+            found += self.unless_short(segment, 0.5, doubt)
+        # Between two solved orbits with kinks, the interpolant is too rough to tell how the multipliers move.
+        if not cast(Collocation, segment.corrector.problem).is_kinked:
+            try:
+                self._lookout.judge(StepSpectra(self, segment, first, last), step.touching)
+            except UnknownStabilityError:
+                return found + unknown
         return found
-
-    def findings(self, segment: Segment, at: SpectrumAt, crossings: list[AxisCrossing]) -> list[Finding]:
-        found = []
-        for crossing in crossings:
-            others = _floquet_of(at(crossing.s)).others
-            for which in crossing.modes.values.tolist():
-                if event := self._event(segment, crossing.s, which, others):
-                    found.append(self._finding(segment, crossing.s, event, others))
-        turns = self.singular_places(segment)
-        if turns and not any(PLUS in crossing.modes.values for crossing in crossings):
-            found += self._bare_turn(segment, at, turns[0])
-        return found
-
-    def _event(self, segment: Segment, s: float, which: float, others: ComplexArray) -> Event | None:
-        if which == MINUS:
-            return Event(EventKind.PERIOD_DOUBLING)
-        if which == PAIRS:
-            # Two real multipliers whose product is 1 are no event.
-            on_circle = others[(others.imag > 0) & (abs(abs(others) - 1) < 1e-4)]
-            return Event(EventKind.TORUS, details={"angle": float(np.angle(on_circle[0]))}) if len(on_circle) else None
-        return Event(EventKind.BRANCH_POINT if _is_singular(segment, s) else EventKind.FOLD)
-
-    def _finding(self, segment: Segment, s: float, event: Event, others: ComplexArray) -> Finding:
-        """The critical multipliers do not count as unstable."""
-        rest = others[np.argsort(abs(abs(others) - 1))[WEIGHTS[EventKind(event.kind)] :]]
-        return Finding(s, replace(segment.interpolated(s), unstable=float(np.count_nonzero(abs(rest) > 1))), event)
-
-    def _bare_turn(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
-        """A multiplier only touches 1 on the side of a pitchfork, and where a doubled cycle meets its half."""
-        first, here, last = (_test(at(t), PLUS) for t in (0.0, s, 1.0))
-        if first * last <= 0 or abs(here) > 1e-2 * max(abs(first), abs(last)):
-            steep = max(map(abs, self._slopes(segment))) > STEEP
-            return self.unless_short(segment, s, "the branch turns with no multiplier at 1") if steep else []
-        # There the period turns back too.
-        if segment.start.tangent[-2] * segment.end.tangent[-2] > 0:
-            return self._fold_beside_branch_point(segment, at, s)
-        found = self._finding(segment, s, Event(EventKind.BRANCH_POINT), _floquet_of(at(s)).others)
-        orbits = cast(_Orbits, segment.corrector.problem)
-        if repeats(orbits.mesh, orbits.values(found.point.u) / orbits.units, 2, 1e-4):
-            return [replace(found, event=None, stop=StopReason.JOINS_BRANCH)]
-        return [found]
-
-    def _fold_beside_branch_point(self, segment: Segment, at: SpectrumAt, s: float) -> list[Finding]:
-        """The multiplier of a symmetric cycle is a square. Where that is large, it passes 1 twice in next to no time.
-
-        Shorter steps would not help. So near a branch point, the lopsided mesh would lead them onto the other branch.
-        """
-        side, reach = np.sign(_test(at(0.0), PLUS)), segment.margin
-
-        def test(t: float) -> float:
-            return float(side * _test(at(t), PLUS))
-
-        lowest = s
-        for _ in range(4):
-            before, here, after = (test(lowest + k * reach) for k in (-1, 0, 1))
-            lowest += reach * min(max((before - after) / (2 * abs(before - 2 * here + after) + 1e-300), -3), 3)
-            reach /= 4
-        far = 1.0 if lowest > s else 0.0
-        other = find_root(test, lowest, far, 1e-12) if 0 < lowest < 1 and test(lowest) < 0 < test(far) else lowest
-        places = ((s, EventKind.FOLD), (min(max(other, 1e-9), 1.0), EventKind.BRANCH_POINT))
-        return [self._finding(segment, place, Event(kind), _floquet_of(at(place)).others) for place, kind in places]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifur.cycles.mesh import DEGREE
 from bifur.equations.equation import Equation
 from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import dense_form
@@ -13,6 +14,9 @@ __all__ = ["SMALL", "Field", "FieldSlopes"]
 
 SMALL = 24  # unknowns, up to which all matrices are dense and handled at once
 FINEST = 1e-2  # of its unit: the least scale on which an unknown near 0 is differenced
+#: A difference must not reach across a kink. So it is this much shorter than usual, which leaves eight digits, and at the
+#: end of an interval it is taken this share of the way back to the node before.
+BESIDE_A_KINK, BACK = 1e-4, 1e-3
 
 
 @dataclass(frozen=True)
@@ -67,8 +71,8 @@ class Field:
                 self._takes_columns = False
         return values if self._takes_columns else None
 
-    def slopes(self, states: Array, p: float, times: Array, units: Array, rough: bool) -> FieldSlopes:
-        """`units` are those of the unknowns, of p, and of the time."""
+    def slopes(self, states: Array, p: float, times: Array, units: Array, rough: bool, kinked: bool) -> FieldSlopes:
+        """`units` are those of the unknowns, of p, and of the time. On a `kinked` orbit, intervals end at kinks."""
         size, exact = self.size, self.equation.function.exact
         if size > SMALL or not self._is_plain:
             return self._one_by_one(states, p, times, rough)
@@ -77,6 +81,9 @@ class Field:
         order = 2 if rough and self.equation.residual_precision < 1e-12 else 4
         widening = (self.equation.residual_precision / 2e-16) ** 0.2
         lengths = widening * np.clip(abs(states), FINEST * units[:size], units[:size])
+        if kinked:
+            states, lengths = states.copy(), BESIDE_A_KINK * lengths
+            states[DEGREE - 1 :: DEGREE] += BACK * (states[DEGREE - 2 :: DEGREE] - states[DEGREE - 1 :: DEGREE])
 
         def by_state(k: int) -> Array:
             move = lengths * np.eye(size)[k]

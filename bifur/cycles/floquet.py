@@ -1,18 +1,23 @@
 """Floquet multipliers: the eigenvalues of a product of maps, found without forming it."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
 from bifur.linalg.vectors import Array, ComplexArray
 
-__all__ = ["Floquet", "floquet", "product_eigenvalues"]
+__all__ = ["LARGEST_LOGARITHM", "Floquet", "floquet", "product_eigenvalues"]
 
-SWEEPS = 3
-SEPARATE = 1e-7
-WELL_CONDITIONED = -15.0  # the logarithm of the determinant of a factor of norm 1
-LARGEST_LOGARITHM = 700.0
+SWEEPS = 3  # of QR steps round the cycle; eigenvalues that three do not separate are near enough to be multiplied
+SEPARATE = 1e-7  # a coupling of two groups of eigenvalues that is smaller changes them by less than their error
+#: Factors of norm 1 are multiplied while the logarithm of their determinant is above this, which leaves nine digits.
+WELL_CONDITIONED = -15.0
+LARGEST_LOGARITHM = 700.0  # that does not overflow
+#: A plain product is trusted where two orders of multiplying agree to this share. Events then lose no digit by it.
+AGREED = 1e-11
+FEW = 8  # multipliers, up to which a plain product is tried. Among more, too many are tiny for it to pay.
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,8 @@ class Floquet:
 
     others: ComplexArray
     trivial: float | None
+    #: The maps across the orbit, if some tiny multipliers have yet to be found from them to their own size.
+    unfinished: Array | None = field(default=None, repr=False)
 
     @property
     def error(self) -> float:
@@ -30,8 +37,12 @@ class Floquet:
     @property
     def multipliers(self) -> ComplexArray:
         """All of them, the largest first."""
-        every = self.others if self.trivial is None else np.append(self.trivial, self.others)
-        return every[np.argsort(-abs(every), kind="stable")]
+        every = self.others if self.trivial is None else np.concatenate([[self.trivial], self.others])
+        return every[(-abs(every)).argsort(kind="stable")]
+
+    def finished(self) -> "Floquet":
+        """With each multiplier accurate relative to its own size."""
+        return self if self.unfinished is None else Floquet(product_eigenvalues(self.unfinished), self.trivial)
 
     def with_determinant(self, logarithm: float) -> "Floquet":
         """With the smallest multiplier, or pair, such that the product of all has this logarithm."""
@@ -51,13 +62,50 @@ def floquet(maps: Array, velocities: Array | None) -> Floquet:
     The velocity is split off in each interval. At a fold, 1 is a double multiplier, and would else lose half its
     digits. Along a canard it would lose all.
     """
-    if velocities is None:
-        return Floquet(product_eigenvalues(maps), None)
-    mirrors = velocities / np.linalg.norm(velocities, axis=1, keepdims=True)
-    mirrors[:, 0] += np.copysign(1.0, mirrors[:, 0])
-    reflections = np.eye(maps.shape[1]) - mirrors[:, :, None] * (mirrors / abs(mirrors[:, :1]))[:, None]
-    aligned = np.roll(reflections, -1, axis=0) @ maps @ reflections
-    return Floquet(product_eigenvalues(aligned[:, 1:, 1:]), float(product_eigenvalues(aligned[:, :1, :1])[0].real))
+    trivial = None
+    if velocities is not None:
+        mirrors = velocities / np.sqrt((velocities * velocities).sum(axis=1, keepdims=True) + 1e-300)
+        mirrors[:, 0] += np.copysign(1.0, mirrors[:, 0])
+        reflections = np.eye(maps.shape[1]) - mirrors[:, :, None] * (mirrors / abs(mirrors[:, :1]))[:, None]
+        aligned = np.concatenate([reflections[1:], reflections[:1]]) @ maps @ reflections
+        maps, trivial = aligned[:, 1:, 1:], _scalar_product(aligned[:, 0, 0])
+    return (2 <= maps.shape[1] <= FEW and _plain(maps, trivial)) or Floquet(product_eigenvalues(maps), trivial)
+
+
+def _plain(maps: Array, trivial: float | None) -> Floquet | None:
+    """From the product itself, if that is exact enough. It is formed twice, from different starts, to tell."""
+    count, size = maps.shape[:2]
+    products = np.concatenate([maps, np.eye(size)[None]]).take(_two_orders(count), axis=0)
+    with np.errstate(all="ignore"):
+        while len(products) > 2:
+            products = products[1::2] @ products[::2]
+    if not np.isfinite(products).all():
+        return None
+    first, second = (
+        sorted(values, key=lambda z: (-abs(z), -z.imag)) for values in np.linalg.eigvals(products).tolist()
+    )
+    gaps = [abs(a - b) for a, b in zip(first, second, strict=True)]
+    unsure = [k for k in range(size) if not gaps[k] < AGREED * abs(first[k])]
+    found = Floquet(np.array(first, dtype=complex), trivial)
+    if unsure == [size - 1]:
+        found = found.with_determinant(float(np.linalg.slogdet(maps)[1].sum()))
+        return found if abs(found.others[-1]) <= abs(found.others[-2]) else None
+    if unsure and max(gaps[k] for k in unsure) > AGREED:
+        return None
+    return Floquet(found.others, trivial, maps) if unsure else found
+
+
+@lru_cache(maxsize=64)
+def _two_orders(count: int) -> Array:
+    """Indices of the factors, twice. Each row is filled up to a power of 2 with the index `count` of the identity."""
+    orders = np.full((2, 1 << (count - 1).bit_length()), count)
+    orders[:, :count] = (np.arange(count) + np.array([[0], [count // 3 | 1]])) % count
+    return orders.ravel()
+
+
+def _scalar_product(factors: Array, logarithm: float = 0.0) -> float:
+    logarithm += np.log(abs(factors) + 1e-300).sum()
+    return float(np.sign(factors).prod() * np.exp(min(logarithm, LARGEST_LOGARITHM)))
 
 
 def product_eigenvalues(factors: Array) -> ComplexArray:
@@ -66,12 +114,12 @@ def product_eigenvalues(factors: Array) -> ComplexArray:
     An orthonormal basis is carried round the cycle by QR steps. Within a few turns, that separates eigenvalues of
     very different sizes, and only the blocks of like ones are multiplied (as in Lust, 2001).
     """
-    from scipy.linalg.lapack import dgeqrf, dorgqr
-
     if (size := factors.shape[1]) < 2:
         return _by_product(factors) if size else np.empty(0, dtype=complex)
+    from scipy.linalg.lapack import dgeqrf, dorgqr
+
     factors, logarithm = _merged(factors)
-    basis, upper = np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0], list[Array]()
+    basis, upper = _generic_basis(size), list[Array]()
     for _ in range(SWEEPS):
         first, upper = basis, []
         for factor in factors:
@@ -83,6 +131,11 @@ def product_eigenvalues(factors: Array) -> ComplexArray:
     cuts = [0, *(k for k in range(1, size) if abs(turn[k:, :k]).max() < SEPARATE), size]
     values = np.concatenate([_by_product(chain[:, a:b, a:b], logarithm) for a, b in itertools.pairwise(cuts)])
     return values[np.argsort(-abs(values), kind="stable")]
+
+
+@lru_cache(maxsize=8)
+def _generic_basis(size: int) -> Array:
+    return np.linalg.qr(np.random.default_rng(0).normal(size=(size, size)))[0]
 
 
 def _normalised(factors: Array) -> tuple[Array, float]:
@@ -108,10 +161,8 @@ def _merged(factors: Array) -> tuple[Array, float]:
 
 def _by_product(factors: Array, logarithm: float = 0.0) -> ComplexArray:
     if factors.shape[1] == 1:
-        values, logarithm = np.prod(np.sign(factors), axis=0)[0], logarithm + _normalised(factors)[1]
-    else:
-        while len(factors) > 1:
-            factors, more = _normalised(_in_pairs(factors))
-            logarithm += more
-        values = np.linalg.eigvals(factors[0])
-    return values.astype(complex) * np.exp(min(logarithm, LARGEST_LOGARITHM))
+        return np.array([_scalar_product(factors.ravel(), logarithm)], dtype=complex)
+    while len(factors) > 1:
+        factors, more = _normalised(_in_pairs(factors))
+        logarithm += more
+    return np.linalg.eigvals(factors[0]).astype(complex) * np.exp(min(logarithm, LARGEST_LOGARITHM))

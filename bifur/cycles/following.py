@@ -11,19 +11,29 @@ from bifur.continuation.branches import FIRST, LAST
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.driver import Progress, grow, monitors_of
 from bifur.continuation.ends import StopReason
-from bifur.continuation.events import Criticality, Event, EventKind
-from bifur.continuation.monitors import Condition, Monitor
+from bifur.continuation.events import Event, EventKind
+from bifur.continuation.monitors import Condition, Finding, Monitor
 from bifur.continuation.points import Point
+from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
 from bifur.continuation.stepper import measured
 from bifur.cycles.branch import CycleBranch, CycleEvent, Layout, cycle_at
 from bifur.cycles.cycle import Cycle
-from bifur.cycles.ends import HopfPoint, hopf_point_near
+from bifur.cycles.ends import Ends
+from bifur.cycles.events import Multipliers
 from bifur.cycles.field import Field
+from bifur.cycles.junctions import HopfPoint, Junction, hopf_point_near, twice
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.cycles.problem import ACCURACY, Collocation, checked_size
-from bifur.cycles.starts import EVEN_MESH, ellipse, first_across, least_units, nonlinear_size
+from bifur.cycles.starts import (
+    FirstCycle,
+    across_branch_point,
+    across_doubling,
+    from_hopf_point,
+    from_several_pairs,
+    least_units,
+)
 from bifur.equations.equation import Parameter
 from bifur.equations.options import (
     Conserved,
@@ -43,9 +53,11 @@ from dynamics.runtime.threads import one_blas_thread
 
 __all__ = ["CycleEvents", "Orbits", "first_state", "follow_cycles"]
 
+#: A step of cycles is dear, and their norm is an integral, which sees less than that of a steady state.
 SETTINGS = Settings(max_step=0.1, angle=0.25, tolerance=1e-9, min_step=1e-8)
-FIRST_AMPLITUDES = (2e-2, 4e-3, 8e-4, 1e-4)  # of the size at which the nonlinearity matters
-MOVED = 1e-5
+MOVED = 1e-5  # a start that is this far from a solution, scaled, belongs to another equation
+#: f may change by this share after one period of its forcing, so that a period can be given to five digits.
+PERIODIC = 1e-4
 
 CycleEvents = Sequence[Condition] | Mapping[str, Callable[[Cycle, float], float]]
 
@@ -101,6 +113,20 @@ class Orbits:
         """None without a forcing."""
         return self._forced.period_at(self.equation.parameter_name, p) if self._forced else None
 
+    def check_forcing(self, states: Array, p: float) -> None:
+        """Refuse a forcing that does not have its declared period, as seen at some states."""
+        if not (period := self.forcing_period(p)):
+            return
+        times = period * (np.arange(1, len(states) + 1) * np.sqrt(0.5) % 1.0)  # on which no jump of the forcing falls
+        with np.errstate(all="ignore"):
+            now, later, between = (self.field(states, p, times + shift * period) for shift in (0.0, 1.0, 0.382))
+        forcing = (
+            abs(between - now).mean(axis=0) + 1e4 * self.equation.residual_precision * abs(now).mean(axis=0) / PERIODIC
+        )
+        if (abs(later - now).mean(axis=0) > PERIODIC * forcing).any():
+            place = f"{self.equation.parameter_name} = {p:.9g}"
+            raise InputError(f"at {place} the forcing does not repeat after its declared period of {period:.9g}")
+
     def cycle(self, point: Point) -> Cycle:
         """The orbit that a point holds."""
         equation = self.equation
@@ -116,11 +142,13 @@ class Orbits:
         if self._forced and (units < 1e-4 * self.equation.units).all():
             units = self.equation.units  # a steady state is a cycle of a parametric forcing
         turns = max(round(x[-2] / period), 1) if (period := self.forcing_period(p)) else 0
+        parameter = Parameter(p, self.states.bounds)
         problem = Collocation(
             self.field,
-            Parameter(p, self.states.bounds),
+            parameter,
             (mesh, values),
             units,
+            Ends(self.corrector, parameter, turns),
             accuracy=self.accuracy,
             most_intervals=self._most,
             forced_period=(lambda p: turns * (self.forcing_period(p) or 0.0)) if turns else None,
@@ -129,27 +157,32 @@ class Orbits:
 
     def monitors(self, corrector: Corrector) -> list[Monitor]:
         """For one branch."""
-        return monitors_of(corrector.problem, self._events)
+        return monitors_of(corrector.problem, [Multipliers(), *self._events])
 
     def solved(self, mesh: Mesh, guess: Array) -> tuple[Corrector, Point]:
         """The cycle at the p of a guess."""
         corrector = self.corrector(mesh, guess)
         return corrector, measured(corrector, self.monitors(corrector), start_point(corrector, guess))
 
-    def follow(self, start: Event | Cycle, name: str, doublings: int = 0) -> CycleBranch:
-        """The family of cycles from a Hopf point, through a cycle, or from an event of cycles."""
+    def first_cycles(self, start: Event | Cycle) -> list[FirstCycle]:
+        """One for each kind of family that leaves a Hopf point, goes through a cycle, or leaves an event of cycles."""
         try:
             if isinstance(start, Cycle):
-                guess = np.append(start.values, [start.period, start.parameter])
-                corrector, point = self.solved(Mesh(start.mesh), guess)
-                end = None
-            else:
-                corrector, point, end = (
-                    self._from_event(start) if isinstance(start, CycleEvent) else self._from_hopf(start)
-                )
+                self.check_forcing(start.values.reshape(-1, self.field.size), start.parameter)
+                return [
+                    FirstCycle(*self.solved(Mesh(start.mesh), np.append(start.values, [start.period, start.parameter])))
+                ]
+            found = [self._from_event(start)] if isinstance(start, CycleEvent) else self._from_hopf(start)
         except ConvergenceError as error:
             raise StartError(f"no cycle of f was found at the start ({error})") from None
-        monitors = self.monitors(corrector)
+        if not found:
+            raise StartError("no cycle of f was found near this Hopf point, at which several pairs cross")
+        return found
+
+    def follow(self, first: FirstCycle, name: str, doublings: int = 0, settings: Settings | None = None) -> CycleBranch:
+        """The family through a first cycle, with other `settings` than the usual if they are given."""
+        corrector, point, monitors = first.corrector, first.point, self.monitors(first.corrector)
+        corrector.settings = settings or self.settings
         layout = Layout(variables=list(self.equation.options.variables), accuracy=self.accuracy, doublings=doublings)
         branch = CycleBranch(
             name,
@@ -163,9 +196,8 @@ class Orbits:
             system=self.states.system,
             is_complex=self.states.is_complex,
         )
-        if end:
-            branch.seed = branch.append(FIRST, end[0])
-            branch.end(FIRST, end[1])
+        if first.junction:
+            branch.seed = _end_at(branch, FIRST, first.junction, first.is_next)
         if not self.states.bounds[0] <= point.parameter <= self.states.bounds[1]:
             branch.points, branch.stop_reasons = branch.points[:1], (branch.stop_reasons[0], StopReason.BOUND)
             return branch
@@ -173,11 +205,12 @@ class Orbits:
         return branch
 
     def _grow(self, corrector: Corrector, branch: CycleBranch, monitors: Sequence[Monitor]) -> None:
-        grow(corrector, branch, self.states.bounds, monitors, progress=self.equation.options.progress)
+        checks = [_ForcingCheck(self)] if self._forced else []
+        grow(corrector, branch, self.states.bounds, [*checks, *monitors], progress=self.equation.options.progress)
+        junctions = cast(Ends, cast(Collocation, corrector.problem).ends).junctions
         for side in (FIRST, LAST):
-            if hopf := cast(Collocation, corrector.problem).ends.hopf_points.get(branch.points[side].x.tobytes()):
-                point = self._at_rest(corrector, hopf)
-                branch.append(side, point if side == FIRST else point.reversed())
+            if reached := junctions.get(branch.points[side].x.tobytes()):
+                _end_at(branch, side, *reached)
 
     def grow(self, branch: CycleBranch) -> None:
         """Take a branch further, from each end that is at a bound or was cut short."""
@@ -201,77 +234,65 @@ class Orbits:
         ).any():
             raise InputError(f"{message}; give the f and the options that it came from")
 
-    def _at_rest(self, corrector: Corrector, hopf: HopfPoint) -> Point:
-        """A Hopf point as a cycle of no size, facing into its family."""
-        wave, period = ellipse(hopf), 2 * np.pi / hopf.frequency
-        x = np.append(0 * wave + hopf.x[:-1], [period, hopf.x[-1]])
-        corrector, tangent = corrector.on(EVEN_MESH.key), np.append(wave, [0.0, 0.0])
-        exponents = np.append([0.0, 0.0], period * hopf.others.astype(complex))
-        multipliers = np.exp(np.minimum(exponents.real, 700.0) + 1j * exponents.imag)[np.argsort(-exponents.real)]
-        point = corrector.as_point(x, tangent / norm(tangent / corrector.scale(x)))
-        unstable = float(np.count_nonzero(hopf.others.real > 0))
-        return corrector.measured(replace(point, multipliers=multipliers, unstable=unstable))
+    def _hopf_point(self, state: Array, p: float, frequency: float) -> HopfPoint:
+        size = Parameter(p, self.states.bounds).size
+        step = 1e-7 * size * (1 if p < sum(self.states.bounds) / 2 else -1)
+        hopf = hopf_point_near(self.equation, np.append(np.ascontiguousarray(state).view(float), p), frequency, step)
+        if not hopf or abs(hopf.x[-1] - p) > MOVED * size or abs(hopf.frequency / frequency - 1) > 100 * MOVED:
+            raise InputError("the start is no Hopf point of f; give the f and the options that it came from")
+        return hopf
 
-    def _from_hopf(self, event: Event) -> tuple[Corrector, Point, tuple[Point, StopReason]]:
+    def _from_hopf(self, event: Event) -> list[FirstCycle]:
         if event.kind != EventKind.HOPF or not event.frequency or self._forced:
             raise InputError(f"the start is a {event.kind}, not a Hopf point, a Cycle, or an event of cycles")
-        if event.kernel is not None and len(event.kernel) > 1:
-            raise InputError("several pairs cross at this Hopf point; start from a simulation, with bifur.find_cycle")
-        state = np.ascontiguousarray(event.state).view(float).ravel()
-        size = Parameter(event.parameter, self.states.bounds).size
-        step = 1e-7 * size * (1 if event.parameter < sum(self.states.bounds) / 2 else -1)
-        hopf = hopf_point_near(self.equation, np.append(state, event.parameter), event.frequency, step)
-        if (
-            not hopf
-            or abs(hopf.x[-1] - event.parameter) > MOVED * size
-            or abs(hopf.frequency / event.frequency - 1) > 1e-3
-        ):
-            raise InputError("the start is no Hopf point of f; give the f and the options that it came from")
-        size, wave, period = nonlinear_size(self.field, hopf), ellipse(hopf), 2 * np.pi / hopf.frequency
-        units = least_units(2 * size * abs(hopf.vector), self.equation.units)
-        found, failure = None, ConvergenceError()
-        for amplitude in FIRST_AMPLITUDES:
-            guess = np.append(hopf.x[:-1] + amplitude * size * wave, [period, hopf.x[-1]])
-            corrector = self.corrector(EVEN_MESH, guess, units)
-            try:
-                point = corrector.resolved(corrector.point(guess, np.append(wave, [0.0, 0.0]), reach=0.1))
-            except ConvergenceError as error:
-                failure = error
-                continue
-            point, rest = measured(corrector, self.monitors(corrector), point), self._at_rest(corrector, hopf)
-            found = corrector, point, (rest, StopReason.HOPF)
-            # If the first cycle is not as stable as the Hopf point says, an event lies between them.
-            more = {Criticality.SUPERCRITICAL: [0], Criticality.SUBCRITICAL: [1]}.get(event.criticality, [0, 1])  # type: ignore[arg-type]
-            inside = self.states.bounds[0] <= point.parameter <= self.states.bounds[1]
-            if inside and (point.unstable or 0.0) - (rest.unstable or 0.0) in more:
-                break
-        if not found:
-            raise failure
+        hopf, bounds = self._hopf_point(event.state, event.parameter, event.frequency), self.states.bounds
+        if event.kernel is None or len(event.kernel) == 1:
+            return [from_hopf_point(self.corrector, self.field, hopf, bounds)]
+        # The pairs of each frequency have families of their own.
+        jacobian, found = self.equation.jacobian(hopf.x[:-1], float(hopf.x[-1])), []
+        kernel = event.kernel.reshape(len(event.kernel), -1)
+        images = np.array([jacobian.product(v.real) + 1j * jacobian.product(v.imag) for v in kernel])
+        weighed = jacobian.weigh(kernel.T).T
+        frequencies = (weighed.conj() * images).sum(axis=1).imag / (abs(weighed) ** 2).sum(axis=1)
+        for k, frequency in enumerate(frequencies.tolist()):
+            alike = abs(frequencies / frequency - 1) < 100 * MOVED
+            if not alike[:k].any():
+                own = self._hopf_point(event.state, event.parameter, frequency)
+                found += from_several_pairs(self.corrector, self.field, own, kernel[alike], bounds)
         return found
 
-    def _from_event(self, event: CycleEvent) -> tuple[Corrector, Point, tuple[Point, StopReason] | None]:
+    def _from_event(self, event: CycleEvent) -> FirstCycle:
         mesh, doubling = Mesh(event.mesh), event.kind == EventKind.PERIOD_DOUBLING
         x = np.append(np.ascontiguousarray(event.state).view(float), [event.period, event.parameter])
-        tangent = event.tangent
-        if doubling:
-            mesh = mesh.twice()
-            x, tangent = (np.concatenate([v[:-2], v[:-2], [2 * v[-2], v[-1]]]) for v in (x, tangent))
+        given = Point(x, event.tangent, discretisation=mesh.key, multipliers=event.multipliers)
+        mesh, x, tangent = (mesh.twice(), twice(x), twice(event.tangent)) if doubling else (mesh, x, event.tangent)
         corrector = self.corrector(mesh, x)
         point = corrector.as_point(x, tangent / norm(tangent / corrector.scale(x)))
         self._check_solves(corrector, point, "the start is no event of f")
-        if not doubling and event.kind != EventKind.BRANCH_POINT:
-            return corrector, replace(point, tangent=corrector.tangent(x, point.tangent)), None
-        first = first_across(corrector, point)
-        if not doubling:
-            return corrector, first, None
-        unstable = float(np.count_nonzero(abs(event.multipliers) > 1 + 1e-4))
-        end = replace(
-            point,
-            tangent=corrector.transferred(first, mesh.key).tangent,
-            multipliers=event.multipliers**2,
-            unstable=unstable,
-        )
-        return corrector, first, (corrector.measured(end), StopReason.JOINS_BRANCH)
+        if doubling:
+            return across_doubling(corrector, point, given, self.states.bounds)
+        if event.kind == EventKind.BRANCH_POINT:
+            return across_branch_point(corrector, point)
+        return FirstCycle(corrector, replace(point, tangent=corrector.tangent(x, point.tangent)))
+
+
+@dataclass(frozen=True)
+class _ForcingCheck(Monitor):
+    """Sees to it that the forcing keeps its declared period as p changes."""
+
+    orbits: Orbits
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        self.orbits.check_forcing(segment.end.u[:-1].reshape(-1, self.orbits.field.size), segment.end.parameter)
+        return []
+
+
+def _end_at(branch: CycleBranch, side: int, junction: Junction, is_next: bool) -> int:
+    """Add a junction to one end of a family. Returns its index."""
+    if not is_next:
+        branch.note_doubt("an event may lie between a junction and the nearest cycle", junction.point.parameter)
+    branch.end(side, junction.reason)
+    return branch.append(side, junction.point if side == FIRST else junction.point.reversed())
 
 
 def first_state(start: object) -> tuple[Array, float, str]:
@@ -280,8 +301,6 @@ def first_state(start: object) -> tuple[Array, float, str]:
         return start.states[-1], start.parameter, start.parameter_name
     if not isinstance(start, Event):
         raise InputError(f"the start must be a Hopf point, a Cycle, or an event of cycles, not {type(start).__name__}")
-    if start.other_parameter is not None:
-        raise InputError("the start is on a curve in two parameters; take a Hopf point of a branch")
     return start.state[-1] if isinstance(start, CycleEvent) else start.state, start.parameter, start.parameter_name
 
 
@@ -353,4 +372,5 @@ def follow_cycles(
             f, name = f.with_parameters({name: p}), str(parameter_name)
             start = replace(start, parameter=(p := f.value_of(name)))
     options = replace(options, parameter_name=name if isinstance(f, System) else parameter_name or name)
-    return Orbits(f, state, p, bounds, options, accuracy, events or ()).follow(start, "cycles")
+    orbits = Orbits(f, state, p, bounds, options, accuracy, events or ())
+    return orbits.follow(orbits.first_cycles(start)[0], "cycles")

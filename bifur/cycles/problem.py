@@ -3,18 +3,18 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import cast
+from typing import Protocol, cast
 
 import numpy as np
 
 from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.problem import Problem
-from bifur.cycles.condensation import Condensation
-from bifur.cycles.ends import Ends, lingers
-from bifur.cycles.events import Multipliers
+from bifur.cycles import resolution
+from bifur.cycles.condensation import Condensation, CyclicSolver
 from bifur.cycles.field import SMALL, Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
+from bifur.cycles.kinks import are_pinned, pins_for_kinks
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.equations.equation import Parameter
 from bifur.linalg.jacobian import Jacobian
@@ -24,17 +24,15 @@ from dynamics.errors import ConvergenceError, InputError, ResolutionError
 
 __all__ = ["ACCURACY", "Collocation", "checked_size"]
 
-ACCURACY = 1e-7
-MAX_INTERVALS = 3000
-MAX_BYTES = 2e9
-TYPICAL_INTERVALS = 20
-#: Each interval may span so many e-foldings or radians of the linearised flow. Its map then errs by 2e-6.
-SPAN = 4.0
+ACCURACY = 1e-7  # of an orbit, as a share of its range; its period is then good to about 1e-10
+MAX_INTERVALS = 3000  # a step then takes about a second
+MAX_BYTES = 2e9  # which a laptop can spare
+TYPICAL_INTERVALS = 20  # a system that does not fit with these is refused at once
 MOST_FOR_DECAY = 1000  # intervals, up to which fast decay is resolved for the sake of the tiny multipliers
 MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
-SWING = 1.2  # radians in a step
-KINKED = 3e-5
-DRIFTED = 0.3
+DRIFTED = 0.3  # radians between the phase condition and the best one, beyond which it is renewed
+NEARBY = 3e-3  # in scaled units; the inverses of an orbit that is nearer need only be corrected
+MOST_PINNINGS = 6  # of one orbit's kinks. That converges quadratically, unless the orbit only grazes a kink.
 
 
 def _bytes(size: int, intervals: int, dense: bool) -> float:
@@ -50,20 +48,36 @@ def checked_size(size: int, dense: bool) -> int:
     return min(int(MAX_BYTES / _bytes(size, 1, dense)), MAX_INTERVALS)
 
 
+class _Ends(Protocol):
+    """What knows where a family ends."""
+
+    def step_limit(self, problem: "Collocation", point: Point) -> float: ...
+    def reason(self, problem: "Collocation", previous: Point, point: Point) -> StopReason | None: ...
+
+
 @dataclass
-class _Found:
+class _Orbit:
+    """The linearisation about one orbit, and all that has been worked out from it."""
+
+    mesh: Mesh
+    u: Array
+    key: tuple[float, bytes, bool]
+    slopes: FieldSlopes
+    by_period: Array
+    by_parameter: Array
+    condensation: Condensation
+    #: The units of T and of p in the condensation.
+    sizes: tuple[float, float]
+    solver: CyclicSolver | None = None
     floquet: Floquet | None = None
     spans: ComplexArray | None = None
     needs: Array | None = None
+    pins: Array | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Linearised(Jacobian):
-    found: _Found
-    condensation: Condensation
-    slopes: FieldSlopes
-    phase: Array
-    units: Array
+    orbit: _Orbit
 
     @property
     def is_direct(self) -> bool:
@@ -76,34 +90,23 @@ class _Walk:
 
     units: Array
     parameter_unit: float
-    #: The orbit against which the phase is held.
-    reference: tuple[Mesh, Array]
-    recent: list[tuple[object, _Linearised]] = field(default_factory=list)
+    #: The orbit against which the phase is held, and the units that it is held in.
+    reference: tuple[Mesh, Array, Array]
+    #: The last orbit that was accepted. It meets the phase condition on every mesh.
+    latest: tuple[Mesh, Array]
+    recent: list[_Orbit] = field(default_factory=list)
     #: By mesh, what follows from the reference, and what from the units.
     phases: dict[Discretisation, tuple[Array, Array]] = field(default_factory=dict)
     scales: dict[Discretisation, Array] = field(default_factory=dict)
+    is_kinked: bool = False
+    pinnings: int = 0
 
 
-def _reduced(matrices: Array, mass: Array) -> Array:
-    """Matrices with the finite eigenvalues of f_u v = λ M v, where any constraints can be solved for their unknowns."""
-    left, sizes, right = np.linalg.svd(mass)
-    rank, turned = int(np.count_nonzero(sizes > 1e-14 * sizes[0])), left.T @ matrices @ right.T
-    solved = np.linalg.pinv(turned[:, rank:, rank:]) @ turned[:, rank:, :rank]
-    return (turned[:, :rank, :rank] - turned[:, :rank, rank:] @ solved) / sizes[:rank, None]
-
-
-def _for_the_flow(needs: Array, spans: ComplexArray) -> Array:
-    """Growth and rotation of the linearised flow must be resolved too.
-
-    Fast decay is left to the damping of the method, as long as that alone outweighs all growth. Along a canard it
-    does not, and a stable cycle would pass for an unstable one.
-    """
-    needs = np.maximum(needs, (abs(spans) * np.clip(1 + spans.real, 0, 1)).max(axis=1))
-    decays = -np.sort(spans.real, axis=1)
-    decays, wanted = decays.clip(min=0.0), 1.5 * spans.real.max(axis=1).clip(min=0.0).sum() + 1
-    weak = np.minimum(decays, needs[:, None]).sum(axis=0) < wanted
-    shares = np.minimum(2 * wanted / (decays.sum(axis=0) + 1e-300), 1.0)
-    return np.maximum(needs, (decays * shares * weak).max(axis=1))
+def _phase_row(mesh: Mesh, values: Array, units: Array) -> Array:
+    """The derivative of the integral against an orbit's velocity."""
+    velocities = mesh.velocities(values) / units
+    weighted = mesh.weights[:, :, None] * velocities
+    return (weighted / units).ravel() / np.sqrt(weighted.ravel() @ velocities.ravel() + 1e-300)
 
 
 class Collocation(Problem):
@@ -115,19 +118,21 @@ class Collocation(Problem):
         parameter: Parameter,
         orbit: tuple[Mesh, Array],
         units: Array,
+        ends: _Ends,
         *,
         accuracy: float,
         most_intervals: int,
         forced_period: Callable[[float], float] | None,
     ) -> None:
         """`orbit` is near the start. `units` are the least of the unknowns, which grow with the orbit."""
-        self.field, self.mesh, self.size = vector_field, orbit[0], vector_field.size
+        self.field, self.mesh, self.size, self.ends = vector_field, orbit[0], vector_field.size, ends
         self._parameter, self._least_units, self._forced_period = parameter, units, forced_period
         self._accuracy, self._most, self._first_mean = accuracy, most_intervals, orbit[0].mean(orbit[1])
         equation = vector_field.equation
         self.parameter_name, self.residual_precision = equation.parameter_name, equation.residual_precision
-        self._walk = _Walk(units, self._parameter_unit(parameter.value), orbit)
-        self.ends = Ends(equation, parameter, is_forced=forced_period is not None)
+        self._walk = _Walk(units, self._parameter_unit(parameter.value), (*orbit, units), orbit)
+        self._meshes: dict[Discretisation, Collocation] = {}
+        self._latest_rates: tuple[object, Array] | None = None
 
     def values(self, u: Array) -> Array:
         """The states, by interval and node."""
@@ -138,105 +143,128 @@ class Collocation(Problem):
         """Of the unknowns."""
         return self._walk.units
 
+    @property
+    def is_forced(self) -> bool:
+        """Whether f depends on the time."""
+        return self._forced_period is not None
+
+    @property
+    def is_kinked(self) -> bool:
+        """Whether the family has met a kink of f."""
+        return self._walk.is_kinked
+
     # The equations
 
     @property
     def _phase(self) -> tuple[Array, Array]:
         """The derivative of the last equation by u, and the u from which that equation measures."""
         walk, key = self._walk, self.mesh.key
-        if key not in walk.phases:
-            mesh, values = walk.reference
-            values = values if mesh.key == key else mesh.evaluate(values, self.mesh.times)
-            forced = self._forced_period is not None
-            row = np.append(np.zeros(values.size) if forced else self._phase_row(values), float(forced))
-            walk.phases = {**dict(list(walk.phases.items())[-3:]), key: (row, np.append(values, 0.0))}
-        return walk.phases[key]
-
-    def _phase_row(self, values: Array) -> Array:
-        velocities = self.mesh.velocities(values) / self.units
-        weighted = (self.mesh.weights[:, :, None] * velocities).ravel()
-        return (weighted.reshape(values.shape) / self.units).ravel() / np.sqrt(weighted @ velocities.ravel() + 1e-300)
+        if (known := walk.phases.get(key)) is None:
+            reference, latest = (
+                values if mesh.key == key else mesh.onto(self.mesh, values)
+                for mesh, values in (walk.reference[:2], walk.latest)
+            )
+            forced = self.is_forced
+            row = np.zeros(latest.size) if forced else _phase_row(self.mesh, reference, walk.reference[2])
+            known = np.concatenate([row, [float(forced)]]), np.concatenate([latest.ravel(), [0.0]])
+            walk.phases = {**dict(list(walk.phases.items())[-3:]), key: known}
+        return known
 
     def _rates(self, u: Array, p: float) -> Array:
-        return self.field(u[:-1].reshape(-1, self.size), p, u[-1] * self.mesh.times.ravel()).reshape(
-            -1, DEGREE, self.size
-        )
+        """h f at the nodes. Newton's method asks twice, for the residual and for the derivative by the period."""
+        key = p, u.tobytes()
+        if not self._latest_rates or self._latest_rates[0] != key:
+            rates = self.field(u[:-1].reshape(-1, self.size), p, u[-1] * self.mesh.times.ravel())
+            self._latest_rates = key, self.mesh.widths[:, None, None] * rates.reshape(-1, DEGREE, self.size)
+        return self._latest_rates[1]
 
     def _inertia(self, values: Array) -> Array:
         increments, mass = self.mesh.increments(values)[:, 1:], self.field.equation.mass
         return increments if mass is None else (mass @ increments.reshape(-1, self.size).T).T.reshape(values.shape)
 
     def residual(self, u: Array, p: float) -> Array:
-        collocation = self._inertia(self.values(u)) - u[-1] * self.mesh.widths[:, None, None] * self._rates(u, p)
-        if self._forced_period:
-            return np.append(collocation, u[-1] - self._forced_period(p))
+        collocation = self._inertia(self.values(u)) - u[-1] * self._rates(u, p)
         row, reference = self._phase
-        return np.append(collocation, row @ (u - reference))
+        last = u[-1] - self._forced_period(p) if self._forced_period else row @ (u - reference)
+        return np.concatenate([collocation.ravel(), [last]])
 
-    def _linearised(self, u: Array, p: float, rough: bool) -> _Linearised:
-        rough = rough and not self.field.equation.function.exact
-        key = (self.mesh.key, p, u.tobytes(), rough)
-        known = next((found for other, found in self._walk.recent if other == key), None)
-        if known and known.phase is self._phase[0]:
-            return known
-        period, units, widths = float(u[-1]), known.units if known else self.units, self.mesh.widths[:, None, None]
-        times, shape = self.mesh.times, self.values(u).shape
-        lengths = np.append(self.units, [self._walk.parameter_unit, period / 10])
-        states = u[:-1].reshape(-1, self.size)
-        slopes = known.slopes if known else self.field.slopes(states, p, period * times.ravel(), lengths, rough)
-        by_period, by_parameter = -widths * self._rates(u, p), -period * widths * slopes.columns[:, :, 0].reshape(shape)
+    def _orbit(self, u: Array, p: float, rough: bool = False) -> _Orbit:
+        key, walk, nearby = (p, u.tobytes(), rough and not self.field.equation.function.exact), self._walk, None
+        alike = [orbit for orbit in walk.recent if orbit.mesh.key == self.mesh.key]
+        for orbit in alike:
+            if orbit.key == key:
+                return orbit
+        if alike and 2 < self.size <= SMALL and not rough:  # for two unknowns, new inverses cost no more
+            if norm((u - alike[0].u) / self.scale(u, p)[:-1]) < NEARBY:
+                nearby = alike[0].condensation
+        period, times, shape = float(u[-1]), self.mesh.times, (len(self.mesh), DEGREE, self.size)
+        lengths = np.concatenate([self.units, [walk.parameter_unit, period / 10]])
+        slopes = self.field.slopes(
+            u[:-1].reshape(-1, self.size), p, period * times.ravel(), lengths, key[2], walk.is_kinked
+        )
+        steps = period * self.mesh.widths[:, None, None]
+        by_period, by_parameter = -self._rates(u, p), -steps * slopes.columns[:, :, 0].reshape(shape)
         last = 0.0
         if self._forced_period:
-            by_period -= period * widths * times[:, :, None] * slopes.columns[:, :, 1].reshape(shape)
-            h = 1e-6 * max(abs(p), 1e-2 * self._walk.parameter_unit)
+            by_period -= steps * times[:, :, None] * slopes.columns[:, :, 1].reshape(shape)
+            h = 1e-6 * max(abs(p), 1e-2 * walk.parameter_unit)
             last = (self._forced_period(p - h) - self._forced_period(p + h)) / (2 * h)
-        row, columns = self._phase[0], np.stack([by_period, by_parameter], axis=3) / units[:, None]
+        units, columns = nearby.units if nearby else self.units, np.empty((*shape, 2))
+        columns[..., 0], columns[..., 1] = by_period * (period / units), by_parameter * (walk.parameter_unit / units)
+        sizes = period, walk.parameter_unit
+        condensation = Condensation(
+            self.mesh, period, slopes.by_state, columns, units, self.field.equation.mass, nearby
+        )
+        orbit = _Orbit(
+            self.mesh, u, key, slopes, by_period, np.concatenate([by_parameter.ravel(), [last]]), condensation, sizes
+        )
+        walk.recent[:] = [orbit, *walk.recent[: 3 if self.size <= SMALL else 1]]
+        return orbit
 
+    def _linearised(self, orbit: _Orbit) -> Jacobian:
         def product(v: Array) -> Array:
-            changes = v[:-1].reshape(-1, self.size)
-            if isinstance(slopes.by_state, np.ndarray):
-                images = slopes.by_state @ changes[:, :, None]
+            changes, matrices = v[:-1].reshape(-1, self.size), orbit.slopes.by_state
+            if isinstance(matrices, np.ndarray):
+                images = np.einsum("kab,kb->ka", matrices, changes)
             else:
-                images = np.array([matrix @ change for matrix, change in zip(slopes.by_state, changes, strict=True)])
-            inner = self._inertia(self.values(v)) - period * widths * images.reshape(shape) + v[-1] * by_period
-            return np.append(inner, row @ v)
+                images = np.array([matrix @ change for matrix, change in zip(matrices, changes, strict=True)])
+            images = (orbit.u[-1] * self.mesh.widths[:, None, None]) * images.reshape(orbit.by_period.shape)
+            inner = self._inertia(self.values(v)) - images + v[-1] * orbit.by_period
+            return np.concatenate([inner.ravel(), [self._phase[0] @ v]])
 
-        mass = self.field.equation.mass
-        condensation = (
-            known.condensation if known else Condensation(self.mesh, period, slopes.by_state, columns, units, mass)
-        )
-        found = _Linearised(
-            product,
-            np.append(by_parameter, last),
-            condensation=condensation,
-            slopes=slopes,
-            phase=row,
-            units=units,
-            found=known.found if known else _Found(),
-        )
-        self._walk.recent[:] = [(key, found), *self._walk.recent[: 2 if self.size <= SMALL else 1]]
-        return found
+        return _Linearised(product, orbit.by_parameter, orbit=orbit)
 
-    def jacobian(self, u: Array, p: float) -> _Linearised:
-        return self._linearised(u, p, rough=False)
+    def jacobian(self, u: Array, p: float) -> Jacobian:
+        return self._linearised(self._orbit(u, p))
 
     def newton_jacobian(self, u: Array, p: float) -> Jacobian:
-        return self._linearised(u, p, rough=True)
+        return self._linearised(self._orbit(u, p, rough=True))
 
     def bordered_solver(self, jacobian: Jacobian, scale: Array, normal: Array) -> BorderedSolver:
-        assert isinstance(jacobian, _Linearised)
-        units = np.append(np.tile(jacobian.units, self.mesh.times.size), [1.0, 1.0])
-        rows = np.array([np.append(jacobian.phase, jacobian.by_parameter[-1]), normal / scale]) * units
-        solve = jacobian.condensation.solver(rows, scale[-2:])
+        orbit, rows, units = cast(_Linearised, jacobian).orbit, np.empty((2, len(scale))), np.empty(len(scale))
+        units[:-2].reshape(-1, self.size)[:], units[-2:] = orbit.condensation.units, orbit.sizes
+        rows[0, :-1], rows[0, -1], rows[1] = self._phase[0], orbit.by_parameter[-1], normal / scale
+        orbit.solver = solve = CyclicSolver(orbit.condensation, rows * units)
         return lambda rhs, rtol: solve(rhs[:-1] / units[:-2], np.array([rhs[-1], 0.0])) * units
+
+    def slopes(self, point: Point) -> FieldSlopes:
+        """The derivatives of f at the nodes."""
+        return self._orbit(point.u, point.parameter).slopes
+
+    # The multipliers
+
+    def _end_velocities(self, orbit: _Orbit) -> Array:
+        """At the right end of each interval, in the units of the maps."""
+        increments = self.mesh.increments(self.values(orbit.u))[:, -1]
+        return increments / (self.mesh.widths[:, None] * orbit.condensation.units)
 
     def floquet(self, u: Array, p: float) -> Floquet:
         """The multipliers of an orbit."""
-        jacobian = self.jacobian(u, p)
-        if jacobian.found.floquet is None:
-            velocities = np.roll(self.mesh.velocities(self.values(u))[:, -1], 1, axis=0) / jacobian.units
-            jacobian.found.floquet = floquet(jacobian.condensation.maps, None if self._forced_period else velocities)
-        return jacobian.found.floquet
+        orbit = self._orbit(u, p)
+        if orbit.floquet is None:
+            velocities = None if self._forced_period else self._end_velocities(orbit)[self.mesh.before]
+            orbit.floquet = floquet(orbit.condensation.maps, velocities)
+        return orbit.floquet
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
         """Those that were `found` on this mesh, with the tiny ones made accurate unless that is too dear.
@@ -244,28 +272,22 @@ class Collocation(Problem):
         The mesh need not resolve fast decay. Liouville's formula gives the fastest mode's multiplier from the others,
         and if those are fast too, they come from a finer mesh.
         """
-        jacobian, period = self.jacobian(point.u, point.parameter), float(point.u[-1])
-        if (spans := self._spans(jacobian, period)) is None or not len(found.others):
-            return found.multipliers
-        # The spans are those at the middle of each interval. The size of f_u shows how much more its ends may have.
-        sizes = abs(np.diagonal(jacobian.slopes.by_state, axis1=1, axis2=2)).sum(axis=1).reshape(-1, DEGREE) + 1e-300
-        more = np.minimum(sizes.max(axis=1) / sizes[:, DEGREE // 2], 30.0) ** 1.5
-        pieces = np.ceil(1.3 * more[:, None] * np.sort(abs(spans), axis=1)[:, -2:] + 1e-9)
-        if pieces.max() < 2:
-            return found.multipliers
-        pieces = pieces[:, 0] if len(found.others) > 1 else np.ones(len(pieces))
-        if pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY and pieces.max() > 1:
-            return found.multipliers
-        if pieces.max() > 1:
-            finer = copy.copy(self)
-            finer.mesh, finer._walk = self.mesh.split(pieces.astype(int)), replace(self._walk, recent=[], phases={})
+        orbit = self._orbit(point.u, point.parameter)
+        spans, matrices = self._spans(orbit), cast(Array, orbit.slopes.by_state)
+        if spans is None or not len(found.others) or (pieces := resolution.for_decay(spans, matrices)).max() < 2:
+            return found.finished().multipliers
+        if len(found.others) > 1 and (pieces := pieces[:, 0]).max() > 1:
+            if pieces.sum() * max(self.size / 4, 1) ** 2 > MOST_FOR_DECAY:
+                return found.finished().multipliers
+            finer = self._on(self.mesh.split(pieces.astype(int)))
+            finer._walk = replace(self._walk, recent=[])
             u = np.append(self.mesh.evaluate(self.values(point.u), finer.mesh.times), point.u[-1])
             try:
                 found = replace(finer.floquet(u, point.parameter), trivial=found.trivial)
             except ConvergenceError:
-                return found.multipliers
-        traces = np.trace(self._flow_matrices(cast(Array, jacobian.slopes.by_state)), axis1=1, axis2=2)
-        return found.with_determinant(period * float(self.mesh.weights.ravel() @ traces)).multipliers
+                return found.finished().multipliers
+        traces = self._without_mass(matrices).trace(axis1=1, axis2=2)
+        return found.finished().with_determinant(float(point.u[-1] * self.mesh.weights.ravel() @ traces)).multipliers
 
     # Scales and measures
 
@@ -276,135 +298,147 @@ class Collocation(Problem):
     def scale(self, u: Array, p: float) -> Array:
         """The norm is that of the integral round the orbit, with the logarithm of the period."""
         scales, key = self._walk.scales, self.mesh.key
-        if key not in scales:
-            scales[key] = (np.sqrt(self.size / self.mesh.weights)[:, :, None] * self.units).ravel()
-        return np.append(scales[key], [2 * abs(u[-1]), self._walk.parameter_unit])
+        if (known := scales.get(key)) is None:
+            states = (np.sqrt(self.size / self.mesh.weights)[:, :, None] * self.units).ravel()
+            known = scales[key] = np.concatenate([states, [0.0, self._walk.parameter_unit]])
+        scale = known.copy()
+        scale[-2] = 2 * abs(u[-1])
+        return scale
 
     def identity(self, x: Array) -> Array:
         """Moments, which do not depend on the phase."""
         values = self.values(x[:-1]) / self.units
-        mean = self.mesh.mean(values)
-        deviations = values - mean
-        moments = [mean, np.sqrt(self.mesh.mean(deviations**2)), self.mesh.mean(deviations**3)]
-        return np.append(
-            np.concatenate(moments) / np.sqrt(self.size), [np.log(abs(x[-2])), x[-1] / self._walk.parameter_unit]
-        )
+        deviations = values - (mean := self.mesh.mean(values))
+        squares = deviations * deviations
+        moments = np.concatenate([mean, np.sqrt(self.mesh.mean(squares)), self.mesh.mean(squares * deviations)])
+        return np.concatenate([moments / np.sqrt(self.size), [np.log(abs(x[-2])), x[-1] / self._walk.parameter_unit]])
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        equation, values = self.field.equation, self.values(u)
-        names, flat = list(equation.options.variables), values.reshape(-1, self.size)
-        columns = [flat[:, : len(names)], np.sqrt((flat**2).mean(axis=1))]
+        equation, flat = self.field.equation, u[:-1].reshape(-1, self.size)
+        names = list(equation.options.variables)
+        columns = [flat[:, : len(names)], np.sqrt(np.einsum("ka,ka->k", flat, flat) / self.size)[:, None]]
         for measure in equation.options.measures.values():
-            columns.append(np.array([float(measure(equation.function.shaped(state), p)) for state in flat]))
-        table = np.column_stack(columns).reshape(len(self.mesh), DEGREE, -1)
+            columns.append(np.array([[float(measure(equation.function.shaped(state), p))] for state in flat]))
+        table = np.concatenate(columns, axis=1).reshape(len(self.mesh), DEGREE, -1)
         result: dict[str, float] = {}
-        rows = zip(
-            [*names, "norm", *equation.options.measures], self.mesh.mean(table), *self.mesh.extremes(table), strict=True
-        )
-        for name, mean, least, greatest in rows:
-            result |= {name: float(mean), f"max {name}": float(greatest), f"min {name}": float(least)}
+        numbers = (part.tolist() for part in (self.mesh.mean(table), *self.mesh.extremes(table)))
+        for name, mean, least, greatest in zip([*names, "norm", *equation.options.measures], *numbers, strict=True):
+            result |= {name: mean, f"max {name}": greatest, f"min {name}": least}
         return result | {"period": float(u[-1])}
-
-    def stability_search(self) -> Multipliers:
-        return Multipliers()
 
     # Steps and ends
 
     def step_accepted(self, point: Point) -> bool:
         here, walk = self.on_discretisation(point.discretisation), self._walk
-        values = here.values(point.u)
-        ranges = np.maximum(np.ptp(values, axis=(0, 1)), 3 * abs(here.mesh.mean(values) - self._first_mean))
+        values, flat = here.values(point.u), point.u[:-1].reshape(-1, self.size).T.copy()
+        ranges = np.maximum(flat.max(axis=1) - flat.min(axis=1), 3 * abs(here.mesh.mean(values) - self._first_mean))
         walk.units = np.maximum(self._least_units, np.maximum(ranges, 0.8 * walk.units))
         walk.parameter_unit, walk.scales = self._parameter_unit(point.parameter), {}
         if self._forced_period:
             return False
         # The phase condition is kept while it holds and is not far from the best, so that the predictor stays good.
         (row, reference), spread = here._phase, here.scale(point.u, point.parameter)[:-2]
-        drift = norm(unit(row[:-1] * spread) - unit(here._phase_row(values) * spread))
-        if drift < DRIFTED and abs(row @ (point.u - reference)) < 1e-6:
+        drift = norm(unit(row[:-1] * spread) - unit(_phase_row(here.mesh, values, walk.units) * spread))
+        walk.latest, walk.phases = (here.mesh, values), {here.mesh.key: (row, reference)}
+        if drift < DRIFTED and abs(row @ (point.u - reference)) < 1e-9:
             return False
-        walk.reference, walk.phases = (here.mesh, values), {}
+        walk.reference, walk.phases = (here.mesh, values, walk.units), {}
         return True
 
     def step_limit(self, point: Point) -> float:
-        values = self.values(point.u) / self.units
-        limit = self.ends.step_limit(self.mesh, values, self.values(point.tangent[:-1]) / self.units)
-        if self._forced_period or not lingers(self.mesh, values):
-            return limit
-        # Near a saddle-focus, p swings with the period at its frequency, by too little for the norm to see.
-        slowest = int(np.linalg.norm(self.mesh.velocities(values), axis=2).argmin())
-        matrix = self.jacobian(point.u, point.parameter).slopes.by_state[slowest]
-        rates = np.linalg.eigvals(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
-        leading = [
-            side[abs(side.real).argmin()] for side in (rates[rates.real < 0], rates[rates.real >= 0]) if len(side)
-        ]
-        return min(limit, SWING / (max(abs(rate.imag) for rate in leading) * abs(point.tangent[-2]) + 1e-300))
+        return self.ends.step_limit(self, point)
 
     def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
-        return self.ends.reason(point, self.mesh, self.values(point.u), self.units)
+        return self.ends.reason(self, previous, point)
 
     # The mesh
 
     def start_discretisation(self, u: Array) -> Discretisation:
         return self.mesh.key
 
-    def on_discretisation(self, discretisation: Discretisation) -> "Collocation":
+    def _on(self, mesh: Mesh) -> "Collocation":
         other = copy.copy(self)
-        other.mesh = mesh_of(discretisation)
+        other.mesh, other._latest_rates = mesh, None
         return other
+
+    def on_discretisation(self, discretisation: Discretisation) -> "Collocation":
+        if (known := self._meshes.get(discretisation)) is None:
+            if len(self._meshes) > 8:
+                self._meshes.clear()
+            known = self._meshes[discretisation] = self._on(mesh_of(discretisation))
+        return known
 
     def common_discretisation(self, first: Point, second: Point) -> Discretisation:
         return second.discretisation
 
     def transfer_state(self, u: Array, source: Discretisation, target: Discretisation) -> Array:
-        return np.append(mesh_of(source).evaluate(u[:-1].reshape(-1, DEGREE, self.size), mesh_of(target).times), u[-1])
+        values = mesh_of(source).onto(mesh_of(target), u[:-1].reshape(-1, DEGREE, self.size))
+        return np.concatenate([values.ravel(), u[-1:]])
 
-    def _flow_matrices(self, matrices: Array) -> Array:
+    def checking_discretisation(self) -> Discretisation:
+        """A mesh with each interval halved, which has four more digits; or this one, if that would not fit."""
+        return self.mesh.split(np.full(len(self.mesh), 2 if 2 * len(self.mesh) <= self._most else 1)).key
+
+    def _without_mass(self, matrices: Array) -> Array:
         mass = self.field.equation.mass
-        return matrices if mass is None else _reduced(matrices, mass @ np.eye(self.size))
+        return matrices if mass is None else resolution.without_mass(matrices, mass @ np.eye(self.size))
 
-    def _spans(self, jacobian: _Linearised, period: float) -> ComplexArray | None:
+    def _spans(self, orbit: _Orbit) -> ComplexArray | None:
         """For a small system, the eigenvalues of f_u in each interval, in units of what the interval can resolve."""
-        matrices, found = jacobian.slopes.by_state, jacobian.found
-        if found.spans is None and isinstance(matrices, np.ndarray):
-            middles = self._flow_matrices(matrices[DEGREE // 2 :: DEGREE])
-            found.spans = np.linalg.eigvals(middles) * (period * self.mesh.widths[:, None] / SPAN)
-        return found.spans
+        if orbit.spans is None and isinstance(matrices := orbit.slopes.by_state, np.ndarray):
+            rates = np.linalg.eigvals(self._without_mass(matrices[DEGREE // 2 :: DEGREE]))
+            orbit.spans = rates * (orbit.u[-1] * self.mesh.widths[:, None] / resolution.SPAN)
+        return orbit.spans
+
+    def _pins(self, point: Point) -> Array:
+        """The times at which intervals should end, because f has a kink there."""
+        orbit, period = self._orbit(point.u, point.parameter), point.u[-1]
+        if orbit.pins is None:
+            orbit.pins = np.empty(0)
+            if self.field.equation.may_have_corners and isinstance(matrices := orbit.slopes.by_state, np.ndarray):
+                orbit.pins = pins_for_kinks(
+                    lambda states, times: self.field(states, point.parameter, period * times),
+                    self.mesh,
+                    self.values(point.u),
+                    matrices * (self.units / self.units[:, None]),
+                )
+        return orbit.pins
 
     def _needs(self, point: Point) -> Array:
         """For each interval, how many times too wide it is."""
-        jacobian, values = self.jacobian(point.u, point.parameter), self.values(point.u)
-        if jacobian.found.needs is not None:
-            return jacobian.found.needs
-        flat = values.reshape(-1, self.size)
-        # An unknown that stays nearly constant is judged against the motion that it could have.
-        ranges, sizes = np.ptp(flat, axis=0), abs(flat).max(axis=0) + 1e-300
-        possible = np.maximum(self.units * max((ranges / self.units).max(), 1e-4), sizes * (ranges / sizes).max())
-        errors = self.mesh.errors(values, np.maximum(ranges, np.maximum(1e-2 * possible, 1e-5 * sizes)))
-        needs = (errors / self._accuracy) ** (1 / (DEGREE + 1))
-        if (spans := self._spans(jacobian, float(point.u[-1]))) is not None:
-            needs = _for_the_flow(needs, spans)
-        if self.field.equation.may_have_corners and not self._forced_period:
-            # A kink of f spoils the map of its interval long before it spoils the orbit.
-            velocities = self.mesh.velocities(values)[:, -1] / jacobian.units
-            carried = (jacobian.condensation.maps @ np.roll(velocities, 1, axis=0)[:, :, None])[:, :, 0]
-            speeds = np.linalg.norm(velocities, axis=1)
-            defects = np.linalg.norm(carried - velocities, axis=1) / np.maximum(speeds, 1e-2 * speeds.max())
-            needs = np.maximum(needs, np.minimum(defects / max(KINKED, 300 * self._accuracy), 4.0) ** 0.5)
-        jacobian.found.needs = needs
-        return needs
+        orbit = self._orbit(point.u, point.parameter)
+        if orbit.needs is None:
+            if orbit.solver is None:
+                scale = self.scale(point.u, point.parameter)
+                self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
+            sensitivities = cast(CyclicSolver, orbit.solver).sensitivities() * (self.units / orbit.condensation.units)
+            needs = resolution.for_the_orbit(self.mesh, self.values(point.u), self.units, sensitivities, self._accuracy)
+            if (spans := self._spans(orbit)) is not None:
+                needs = resolution.for_the_flow(needs, spans)
+            if self.field.equation.may_have_corners and not self._forced_period:
+                velocities = self._end_velocities(orbit)
+                needs = np.maximum(
+                    needs, resolution.for_kinks(orbit.condensation.maps, velocities, self.mesh, self._accuracy)
+                )
+            orbit.needs = needs
+        return orbit.needs
 
-    def _mesh_for(self, shares: Array) -> Discretisation:
-        if len(mesh := self.mesh.redistributed(shares)) > self._most:
+    def _mesh_for(self, point: Point, shares: Array) -> Discretisation:
+        if len(mesh := self.mesh.redistributed(shares, self._pins(point))) > self._most:
             raise ResolutionError(f"the cycle needs more than {self._most} intervals")
         return mesh.key
 
     def finer_discretisation(self, point: Point) -> Discretisation | None:
+        walk, pins = self._walk, self._pins(point)
+        if not are_pinned(self.mesh, pins) and walk.pinnings < MOST_PINNINGS:
+            walk.is_kinked, walk.pinnings = True, walk.pinnings + 1
+            return self.mesh.moved_onto(pins).key
+        walk.pinnings = 0
         if (needs := self._needs(point)).max() > 1:
-            return self._mesh_for(np.minimum(np.maximum(MARGIN * needs, 0.9), 4.0))
+            return self._mesh_for(point, np.minimum(np.maximum(MARGIN * needs, 0.9), 4.0))
         return None
 
     def next_discretisation(self, point: Point) -> Discretisation:
         needs = self._needs(point)
-        is_good = needs.max() < 0.88 and (MARGIN * np.maximum(needs, 0.4).mean() > 0.7 or len(self.mesh) <= 8)
-        return point.discretisation if is_good else self._mesh_for(MARGIN * needs)
+        is_good = needs.max() < 0.88 and (MARGIN * np.maximum(needs, 0.4).sum() > 0.7 * len(needs) or len(needs) <= 8)
+        return point.discretisation if is_good else self._mesh_for(point, MARGIN * needs)

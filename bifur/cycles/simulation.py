@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from bifur.continuation.corrector import parameter_axis
 from bifur.continuation.settings import Settings
 from bifur.cycles.cycle import Cycle
-from bifur.cycles.events import repeats
 from bifur.cycles.following import Orbits
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh
 from bifur.equations.options import (
@@ -47,12 +46,19 @@ VERY_FAR = 1e12
 STEPS_PER_INTERVAL = 6
 
 
+def _repeats(mesh: Mesh, values: Array, turns: int) -> bool:
+    """Whether an orbit, which is scaled, goes round a shorter one so many times."""
+    spread = np.ptp(values.reshape(-1, values.shape[-1]), axis=0).max()
+    return bool(abs(mesh.evaluate(values, mesh.times + 1 / turns) - values).max() < 1e-5 * max(spread, 1e-2))
+
+
 class _Simulation:
     def __init__(self, orbits: Orbits) -> None:
         self._orbits, self._equation, self._p = orbits, orbits.equation, float(orbits.states.guess[-1])
         self._period = orbits.forcing_period(self._p)
         if self._period is not None and not 0 < self._period < np.inf:
             raise InputError(f"the period of the forcing must be positive, not {self._period:g}")
+        orbits.check_forcing(np.tile(self._equation.start, (50, 1)), self._p)
         self._unweigh: Callable[[Array], Array] = lambda rates: rates
         if (mass := self._equation.mass) is not None:
             try:
@@ -119,7 +125,7 @@ class _Simulation:
             return None
         else:
             shorter = [2, 3, 5, 7]
-        return None if any(repeats(mesh, values, k, 1e-5) for k in shorter) else cycle
+        return None if any(_repeats(mesh, values, k) for k in shorter) else cycle
 
     def _is_at_rest(self, states: Array) -> bool:
         """Whether the motion has come so near to a stable steady state that the rest of the way is linear."""

@@ -21,7 +21,7 @@ from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.vectors import Array, Operator, is_finite, norm, rms
 from dynamics.errors import InputError
 
-__all__ = ["Equation", "Parameter"]
+__all__ = ["VERY_FAR", "Equation", "Parameter"]
 
 LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a hundred linear solves
 #: A branch diverges once u is so many natural units away, while p changes by less than this share as that doubles.

@@ -35,12 +35,12 @@ class CycleSearch:
         self._orbits, self._graph, self._doublings = orbits, graph, doublings
         self._has_room, self._from_steady_state = has_room, from_steady_state
 
-    def add(self, start: Event | Cycle, doublings: int = 0) -> CycleBranch:
-        """Follow one family."""
-        count = sum(isinstance(branch, CycleBranch) for branch in self._graph.branches)
-        branch = self._orbits.follow(start, f"cycles {count + 1}", doublings)
-        self._graph.add(branch)
-        return branch
+    def add(self, start: Event | Cycle, doublings: int = 0) -> None:
+        """Follow the families that leave a start, and tie them to the others."""
+        for first in self._orbits.first_cycles(start):
+            count = sum(isinstance(branch, CycleBranch) for branch in self._graph.branches)
+            self._graph.add(branch := self._orbits.follow(first, f"cycles {count + 1}", doublings))
+            self._join(branch)
 
     def complete(self) -> None:
         """Start from each event that no family has reached yet, including those of the families that this adds."""
@@ -54,7 +54,7 @@ class CycleSearch:
                 point = branch.points[event.index]
                 if event.kind in kinds and not any(point in j for j in self._graph.junctions) and self._has_room():
                     try:
-                        self._join(self.add(event, (depth or 0) + (event.kind == EventKind.PERIOD_DOUBLING)))
+                        self.add(event, (depth or 0) + (event.kind == EventKind.PERIOD_DOUBLING))
                     except (ConvergenceError, InputError) as error:
                         place = f"{branch.parameter_name} = {event.parameter:.9g}"
                         self._graph.failures.append(
