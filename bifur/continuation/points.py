@@ -18,6 +18,8 @@ def plain(data: object) -> Discretisation:
     """Arrays and lists as tuples, however deep."""
     if isinstance(data, np.ndarray | np.generic):
         data = data.tolist()
+    if type(data) is tuple and set(map(type, data)) <= {float, int, str}:
+        return data
     if isinstance(data, list | tuple):
         return tuple(plain(item) for item in data)
     if not isinstance(data, int | float | str):

@@ -121,6 +121,10 @@ class Problem(ABC):
         """The longest safe step from a point."""
         return np.inf
 
+    def predicted(self, start: Point, guess: Array, length: float) -> Array:
+        """The guess for x at the end of a step of this length, if the problem knows a better one than the driver's."""
+        return guess
+
     def step_accepted(self, point: Point) -> bool:
         """Learn of the point from which the next step leaves: the start of each direction, and each step's end.
 

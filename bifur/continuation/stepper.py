@@ -148,7 +148,8 @@ class Stepper:
         if self._corner:
             end, on_bound = self._corner.before, False
         else:
-            guess, direction, on_bound = self._predict(start)
+            guess, direction, share = self._predict(start)
+            guess, on_bound = corrector.problem.predicted(start, guess, (share or 1.0) * self._length), bool(share)
             end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
         segment = Segment(corrector, self.point, end, self._tries.overruled)
         turn = self._turn(segment)  # refuses a bad step before its resolution is paid for
@@ -191,8 +192,8 @@ class Stepper:
         self.point = point
         return stretch
 
-    def _predict(self, start: Point) -> tuple[Array, Array, bool]:
-        """A guess to third order, its tangent, and whether it was drawn back onto a bound."""
+    def _predict(self, start: Point) -> tuple[Array, Array, float | None]:
+        """A guess to third order, its tangent, and the share of the step if it was drawn back onto a bound."""
         derivatives, source = self._bending
         second, third = (self.corrector.carried(d, source, start.discretisation) for d in derivatives)
         h = self._length
@@ -201,12 +202,12 @@ class Stepper:
         p = start.parameter + advance[-1]
         bound = min(max(p, self.bounds[0]), self.bounds[1])
         if bound == p or bound == start.parameter:
-            return start.x + advance, start.tangent + turn, False
+            return start.x + advance, start.tangent + turn, None
         # F may not be defined beyond a bound, so the step is aimed at it.
         share = (bound - start.parameter) / advance[-1]
         guess = start.x + share * advance
         guess[-1] = bound
-        return guess, start.tangent + share * turn, True
+        return guess, start.tangent + share * turn, float(share)
 
     def _turn(self, segment: Segment) -> float:
         """How far the branch turns in a segment. A jump shows as a chord that strays from the tangents."""

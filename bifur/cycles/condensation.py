@@ -1,26 +1,29 @@
 """The linearised collocation equations, solved an interval at a time.
 
-The values within each interval are eliminated first. That leaves one map from each mesh point to the next. Their
-product could lose all digits, so the cycle of maps is solved as a whole, with pivoting. Time and memory are linear in
-the number of intervals.
+The values within each interval are eliminated first. That leaves one map from each mesh point to the next. That
+ring of maps is solved as a whole.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bifur.cycles.mesh import DEGREE, SLOPES, Mesh
-from bifur.linalg.vectors import Array, Matrix, is_finite
+from bifur.linalg.cyclic import Ring, ring_solver
+from bifur.linalg.vectors import Array, Matrix, SparseMatrix, is_finite
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Condensation", "CyclicSolver"]
+__all__ = ["TROUGH", "Condensation", "CyclicSolver"]
 
-DENSE = 200  # unknowns at the mesh points, up to which dense factors cost less than sparse ones
-BORDER_WEIGHT = 1e-3  # a dense row that is chosen as a pivot early would fill the factors
+FULL = 0.06  # the share of its entries, beyond which a sparse matrix fills in and dense factors cost less
+BORDER_WEIGHT = 1e-3  # so that a row with an integral, which mixes large and tiny unknowns, is the last to be a pivot
 #: The inverses of a nearby orbit are corrected until the next change would be under this share, which is rounding.
 CORRECTED = 1e-13
+#: An unknown that is under this share of its unit is solved for in a unit of its own size, interval by interval. The
+#: period can depend on all the digits of a population that is 1e-100 of its peak.
+TROUGH = 1e-5
 MOST_CORRECTIONS = 4  # more cost as much as new inverses
 
 
@@ -33,6 +36,7 @@ class Condensation:
     def __init__(
         self,
         mesh: Mesh,
+        values: Array,
         period: float,
         by_state: "Array | list[Matrix]",
         columns: Array,
@@ -42,7 +46,7 @@ class Condensation:
     ) -> None:
         self.count, self.size = count, size = len(mesh), len(units)
         self._steps, self._by_state, self.units, self._mass = mesh.widths * period, by_state, units, mass
-        self._columns = columns.reshape(count, DEGREE * size, 2)
+        self._columns, self._values = columns.reshape(count, DEGREE * size, 2), values
         self._nearby: Condensation | None = nearby and (nearby._nearby or nearby)
 
     @cached_property
@@ -63,6 +67,20 @@ class Condensation:
         return self._steps[:, None, None, None] * scaled.reshape(self.count, DEGREE, self.size, self.size)
 
     @cached_property
+    def grading(self) -> Array | None:
+        """Where there are troughs, the unit of each unknown in each interval, as a share of its usual one."""
+        sizes = (abs(self._values[:, -1]) + abs(self._values[:, -3])) / (TROUGH * self.units)
+        if sizes.min() > 1 or self._mass is not None or not isinstance(self._by_state, np.ndarray):
+            return None
+        sizes[:, sizes.max(axis=0) < 1] = 1.0
+        # An unknown that is only small by cancellation is driven by larger ones, and must have their unit.
+        couplings = abs(self._rates).max(axis=1) * (1 - np.eye(self.size))
+        sizes = np.maximum(sizes, abs(self._columns).reshape(self.count, DEGREE, self.size, 2).max(axis=(1, 3)))
+        for _ in range(self.size):
+            sizes = np.minimum(np.maximum(sizes, 0.1 * (couplings * sizes[:, None]).max(axis=2)), 1.0)
+        return np.maximum(sizes, 1e-280)
+
+    @cached_property
     def _factors(self) -> Callable[[Array], Array]:
         count, size = self.count, self.size
         if isinstance(self._by_state, np.ndarray):
@@ -71,7 +89,10 @@ class Condensation:
             diagonal = np.einsum("jkakb->jkab", blocks.reshape(count, DEGREE, size, DEGREE, size))
             diagonal -= self._rates
             try:
-                return np.linalg.inv(blocks).__matmul__
+                if self.grading is None:
+                    return np.linalg.inv(blocks).__matmul__
+                ratios = np.tile(self.grading[:, None] / self.grading[:, :, None], (DEGREE, DEGREE))
+                return (np.linalg.inv(blocks * ratios) / ratios).__matmul__
             except np.linalg.LinAlgError:
                 raise ConvergenceError("the Jacobian is singular") from None
         from scipy import sparse
@@ -82,7 +103,7 @@ class Condensation:
         for j, step in enumerate(self._steps):
             own = sparse.block_diag([sparse.coo_array(m) for m in self._by_state[j * DEGREE : (j + 1) * DEGREE]])
             solvers.append(_factorised(common - step * (units.power(-1) @ own @ units)))
-        return lambda right: np.array([solve(part, False) for solve, part in zip(solvers, right, strict=True)])
+        return lambda right: np.array([solve(part) for solve, part in zip(solvers, right, strict=True)])
 
     def within(self, right: Array, rtol: float = CORRECTED) -> Array:
         """Solves for the values within each interval, with its left end and (T, p) held."""
@@ -108,8 +129,9 @@ class Condensation:
 
     @property
     def maps(self) -> Array:
-        """For each interval, the linearised flow from its left end to its right."""
-        return self.responses[:, -self.size :, : self.size]
+        """For each interval, the linearised flow from its left end to its right, in the graded units of each end."""
+        maps, grading = self.responses[:, -self.size :, : self.size], self.grading
+        return maps if grading is None else maps * (np.roll(grading, 1, axis=0)[:, None] / grading[:, :, None])
 
 
 @lru_cache(maxsize=8)
@@ -124,81 +146,46 @@ class CyclicSolver:
         count, size, responses = condensation.count, condensation.size, condensation.responses
         self._condensation, self._rows = condensation, rows[:, :-2]
         reduced = self._rows.reshape(2, count, -1).transpose(1, 0, 2) @ responses
-        border = np.empty((2, count * size + 2))
-        border[:, :-2] = reduced[:, :, :size].transpose(1, 0, 2).reshape(2, -1)
-        border[:, -2:] = reduced[:, :, size:].sum(axis=0) + rows[:, -2:]
-        self._weights = BORDER_WEIGHT / (abs(border).max(axis=1) + 1e-300)
-        self._solve = _factorised(_cyclic_matrix(responses[:, -size:], border * self._weights[:, None]))
+        corner, links = reduced[:, :, size:].sum(axis=0) + rows[:, -2:], np.empty((count, size, 2 * size + 2))
+        links[:, :, :size], links[:, :, size:-2] = condensation.maps, -np.eye(size)
+        links[:, :, -2:] = responses[:, -size:, size:]
+        self._grading = grading = condensation.grading
+        if grading is not None:
+            links[:, :, -2:] /= grading[:, :, None]
+            reduced[:, :, :size] *= np.roll(grading, 1, axis=0)[:, None]
+        self._weights = BORDER_WEIGHT / (abs(reduced).max(axis=(0, 2)) + abs(corner).max(axis=1) + 1e-300)
+        self._ring = ring_solver(
+            Ring(links, reduced[:, :, :size] * self._weights[:, None], corner * self._weights[:, None])
+        )
 
     def __call__(self, residual: Array, levels: Array) -> Array:
         """(dU, dT, dp), flat, for r and the right-hand sides of the two rows."""
         condensation = self._condensation
         count, size = condensation.count, condensation.size
-        own = condensation.within(residual.reshape(count, -1, 1))
-        right = np.concatenate([own[:, -size:].ravel(), self._weights * (levels - self._rows @ own.ravel())])
-        found = self._solve(right, False)
-        inner = own + condensation.responses @ found[_sources(count, size)][:, :, None]
-        if not is_finite(result := np.concatenate([inner.ravel(), found[-2:]])):
+        own, known = condensation.within(residual.reshape(count, -1, 1)), np.empty((count, size + 2, 1))
+        right, grading = -own[:, -size:, 0], self._grading
+        levels = self._weights * (levels - self._rows @ own.ravel())
+        ends, extra = self._ring(right if grading is None else right / grading, levels)
+        known[:, :size, 0] = ends if grading is None else ends * np.roll(grading, 1, axis=0)
+        known[:, size:, 0] = extra
+        if not is_finite(result := np.concatenate([(own + condensation.responses @ known).ravel(), extra])):
             raise ConvergenceError("the Jacobian is singular")
         return result
 
     def sensitivities(self) -> Array:
         """For the end of each interval and each unknown, how much a jump there changes T or p."""
-        count, size = self._condensation.count, self._condensation.size
-        adjoints = self._solve(np.eye(count * size + 2, 2, -count * size), True)
-        return abs(adjoints[:-2]).sum(axis=1).reshape(count, size)
+        return abs(self._ring.adjoints()[0]).sum(axis=2) / (1.0 if self._grading is None else self._grading)
 
 
-@lru_cache(maxsize=16)
-def _sources(count: int, size: int) -> NDArray[np.intp]:
-    """For each interval, the indices of the unknowns at its left end, of T and of p."""
-    total = count * size
-    return np.column_stack([np.arange(total).reshape(count, size), np.tile([total, total + 1], (count, 1))])
+def _factorised(matrix: SparseMatrix) -> Callable[[Array], Array]:
+    from scipy.linalg.lapack import dgetrf, dgetrs
+    from scipy.sparse.linalg import splu
 
-
-def _pattern(count: int, size: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    total, index = count * size, np.arange(count * size)
-    rows = np.concatenate([index.repeat(size + 2), index, np.repeat([total, total + 1], total + 2)])
-    columns = [_sources(count, size).repeat(size, axis=0).ravel(), (index + size) % total, *[np.arange(total + 2)] * 2]
-    return rows, np.concatenate(columns)
-
-
-@lru_cache(maxsize=16)
-def _dense_places(count: int, size: int) -> NDArray[np.intp]:
-    rows, columns = _pattern(count, size)
-    return columns * (count * size + 2) + rows
-
-
-def _cyclic_matrix(responses: Array, border: Array) -> Matrix:
-    """du at each next mesh point, less its response to du at this one, to T and to p; and two rows."""
-    count, size = responses.shape[:2]
-    entries = np.concatenate([-responses.ravel(), np.ones(total := count * size), border.ravel()])
-    if total <= DENSE:
-        matrix = np.zeros((total + 2) ** 2)
-        matrix[_dense_places(count, size)] = entries
-        return matrix.reshape(total + 2, -1).T  # by columns, as LAPACK wants it
-    from scipy.sparse import csc_array
-
-    return csc_array((entries, _pattern(count, size)))
-
-
-def _factorised(matrix: Matrix) -> Callable[[Array, bool], Array]:
-    """A function of a right-hand side, and of whether to solve with the transpose."""
-    if not isinstance(matrix, np.ndarray) and matrix.nnz > 0.06 * matrix.shape[0] ** 2 > 1e4:
-        matrix = matrix.toarray()
-    if isinstance(matrix, np.ndarray):
-        from scipy.linalg.lapack import dgetrf, dgetrs
-
-        factors, pivots, singular = dgetrf(matrix, overwrite_a=True)
+    if matrix.nnz > FULL * matrix.shape[0] ** 2:
+        factors, pivots, singular = dgetrf(matrix.toarray())
         if not singular:
-            return lambda right, transposed: dgetrs(factors, pivots, right, int(transposed))[0]
+            return lambda right: dgetrs(factors, pivots, right)[0]
     else:
-        from scipy.sparse.linalg import splu
-
-        try:
-            solve = splu(matrix.tocsc()).solve
-        except RuntimeError:
-            pass
-        else:
-            return lambda right, transposed: solve(right, "T" if transposed else "N")
+        with suppress(RuntimeError):
+            return splu(matrix.tocsc()).solve
     raise ConvergenceError("the Jacobian is singular")

@@ -8,9 +8,11 @@ import numpy as np
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Point
+from bifur.continuation.start import null_direction
 from bifur.cycles.junctions import CorrectorFor, Junction, junction_ahead, odd_part
 from bifur.cycles.problem import Collocation
 from bifur.equations.equation import VERY_FAR, Parameter
+from bifur.linalg.eigenvalues import EigenSolver, UnknownStabilityError
 from bifur.linalg.vectors import Array, rms
 from dynamics.errors import ConvergenceError
 
@@ -28,12 +30,15 @@ LINGERING = 0.03  # an orbit is nearly at rest where its speed is under this sha
 SAME_SHAPE = 0.02
 #: With no saddle, p is extrapolated from two stretches, over each of which the period has grown by this factor.
 LONG_STRETCH = 4.0
+REPELLED = 1e100  # a multiplier that only a canard has; a family near a saddle settles long before it
 
 
 class _Seen(NamedTuple):
     period: float
     parameter: float
     ranges: Array
+    #: The state at which the orbit is slowest.
+    slowest: Array
 
 
 class Ends:
@@ -53,10 +58,11 @@ class Ends:
             return np.inf
         amplitude, rate = odd_part(problem, point)
         limit = amplitude * (0.7 / -rate if rate < 0 else 3 / (rate + 1e-300)) if amplitude > TINY / 100 else np.inf
-        if problem.is_forced or (slowest := _resting_node(problem, point)) is None:
+        speeds, weights = _speeds(problem, point), problem.mesh.weights.ravel()
+        if problem.is_forced or weights @ (speeds < LINGERING * (weights @ speeds)) < 0.4:
             return limit
         # Near a saddle-focus, p swings with the period at its frequency, by too little for the norm to see.
-        matrix = problem.slopes(point).by_state[slowest]
+        matrix = problem.slopes(point).by_state[int(speeds.argmin())]
         rates = np.linalg.eigvals(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
         sides = rates[rates.real < 0], rates[rates.real >= 0]
         frequency = max(abs(side[abs(side.real).argmin()].imag) for side in sides if len(side))
@@ -76,10 +82,13 @@ class Ends:
         if previous.x is not self._latest or point.u[-1] < previous.u[-1]:
             self._trail = []
         states, self._latest = point.u[:-1].reshape(-1, problem.size).T.copy(), point.x
-        self._trail.append(_Seen(float(point.u[-1]), point.parameter, states.max(axis=1) - states.min(axis=1)))
+        ranges, slowest = states.max(axis=1) - states.min(axis=1), states[:, _speeds(problem, point).argmin()]
+        self._trail.append(_Seen(float(point.u[-1]), point.parameter, ranges, slowest))
         allowed = max(SETTLED, 10 * problem.residual_precision) * max(abs(point.parameter), self._parameter.size / 100)
+        if self._is_endless_canard(problem, point, allowed):
+            return StopReason.HOMOCLINIC
         has_settled, converges = self._has_settled(problem, allowed), self._converges(problem, allowed)
-        if (has_settled or converges) and _has_saddle(problem, point, allowed):
+        if (has_settled or converges) and _nears_saddle(problem, self._since(STRETCH), allowed):
             return StopReason.HOMOCLINIC if has_settled else None
         return StopReason.PERIOD_DIVERGES if converges else None
 
@@ -125,6 +134,17 @@ class Ends:
         limit = turns[-1] - after**2 / (after - before)  # Aitken's
         return bool(abs(after) < min(SWINGING * allowed, abs(before)) and abs(recent[-1] - limit) < 2 * allowed)
 
+    def _is_endless_canard(self, problem: Collocation, point: Point, allowed: float) -> bool:
+        """Whether the orbit creeps along a repelling slow manifold that leads to a saddle, and p has long stood still.
+
+        Its growth would take ever more intervals, long before it got there.
+        """
+        recent = [seen.parameter for seen in self._since(1.5)]
+        if not recent or max(recent) - min(recent) > allowed:
+            return False
+        is_repelled = abs(problem.floquet(point.u, point.parameter).others).max(initial=0.0) > REPELLED
+        return is_repelled and _creeps_to_saddle(problem, self._since(1.5))
+
     def _converges(self, problem: Collocation, allowed: float) -> bool:
         """Whether p is within a millionth of a limit that it nears like a power of the period, or faster."""
         if not (self._since(LONG_STRETCH, problem) and (trail := self._since(LONG_STRETCH**2))):
@@ -140,23 +160,45 @@ class Ends:
         return bool(is_inside and abs(left) < max(5 * allowed, 5 * SETTLED * self._parameter.size * (ratio > 0.15)))
 
 
-def _resting_node(problem: Collocation, point: Point) -> int | None:
-    """The slowest node of an orbit, if that spends much of its time nearly at rest."""
-    velocities, weights = problem.mesh.velocities(problem.values(point.u)) / problem.units, problem.mesh.weights.ravel()
-    speeds = np.sqrt(np.einsum("jka,jka->jk", velocities, velocities)).ravel()
-    return int(speeds.argmin()) if weights @ (speeds < LINGERING * (weights @ speeds)) > 0.4 else None
+def _speeds(problem: Collocation, point: Point) -> Array:
+    """At each node, scaled."""
+    velocities = problem.mesh.velocities(problem.values(point.u)) / problem.units
+    return np.sqrt(np.einsum("jka,jka->jk", velocities, velocities)).ravel()
 
 
-def _has_saddle(problem: Collocation, point: Point, allowed: float) -> bool:
-    """Whether an orbit lingers at a steady state. A saddle-node lies just past its end, so p may move that far."""
-    if (node := _resting_node(problem, point)) is None:
-        return False
-    equation, x = problem.field.equation, np.append(point.u[:-1].reshape(-1, problem.size)[node], point.parameter)
-    equation.move_to(x[:-1], point.parameter)
-    corrector, motion = Corrector(equation, equation.options.settings), equation.residual(x[:-1], point.parameter)
-    for normal in (parameter_axis(x), np.append(motion, 0.0)):
+def _nears_saddle(problem: Collocation, trail: list[_Seen], allowed: float) -> bool:
+    """Whether the last orbit passes close by a steady state, and closer than the first. A canard only does the one.
+
+    A saddle-node lies just past the end of its family, so p may move that far.
+    """
+    equation, (first, last) = problem.field.equation, (trail[0], trail[-1])
+    equation.move_to(last.slowest, last.parameter)
+    corrector, x = Corrector(equation, equation.options.settings), np.append(last.slowest, last.parameter)
+    motion = equation.residual(last.slowest, last.parameter)
+    for is_fold in (False, True):
         with suppress(ConvergenceError):
-            change = corrector.newton(x, normal) - x if motion.any() else 0 * x
-            if rms(change[:-1] / problem.units) < SAME_SHAPE and abs(change[-1]) < SWINGING * allowed:
-                return True
+            steady = corrector.newton(x, np.append(motion, 0.0) if is_fold and motion.any() else parameter_axis(x))
+            then, now = (rms((seen.slowest - steady[:-1]) / problem.units) for seen in (first, last))
+            is_nearing = is_fold or now < max(then / 2, corrector.settings.tolerance)
+            if now < SAME_SHAPE and is_nearing and abs(steady[-1] - last.parameter) < SWINGING * allowed:
+                return not is_fold or _is_fold(corrector, steady)
     return False
+
+
+def _creeps_to_saddle(problem: Collocation, trail: list[_Seen]) -> bool:
+    """Whether the slowest state has come half of the way to a saddle, with the same modes growing all along."""
+    equation, (first, last) = problem.field.equation, (trail[0], trail[-1])
+    equation.move_to(last.slowest, last.parameter)
+    corrector, x = Corrector(equation, equation.options.settings), np.append(last.slowest, last.parameter)
+    solver = EigenSolver(corrector.settings.eigenvalues, corrector.settings)
+    with suppress(ConvergenceError, UnknownStabilityError):
+        saddle = corrector.newton(x, parameter_axis(x))[:-1]
+        then, now = (rms((seen.slowest - saddle) / problem.units) for seen in (first, last))
+        way = np.linspace(last.slowest, saddle, 9)
+        counts = {solver(equation.jacobian(u, last.parameter), equation.units).unstable for u in way}
+        return now < then / 2 and len(counts) == 1 and 0 not in counts
+    return False
+
+
+def _is_fold(corrector: Corrector, x: Array) -> bool:
+    return bool(abs(null_direction(corrector, x)[-1]) < SAME_SHAPE * corrector.scale(x)[-1])

@@ -15,6 +15,7 @@ from bifur.bifurcations.spectra import StepSpectra, solved_spectrum
 from bifur.bifurcations.stability import StabilitySearch
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.events import Event, EventKind
+from bifur.continuation.guards import Guard
 from bifur.continuation.monitors import Finding, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
@@ -43,6 +44,9 @@ FLAT, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be roun
 CROSSING = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
 
 _UNIT_VECTORS = np.eye(3)
+
+#: No mesh has the symmetry of a branch point exactly. Right at one, that leads the next step onto the other branch.
+LANDING = Guard("landing", "a step ends on a branch point")
 
 
 def _factors(floquet: Floquet, which: int) -> list[complex]:
@@ -101,11 +105,11 @@ def _is_singular(place: Place) -> bool:
     """The bordered system is singular at a branch point, and not at a fold. That shows even where p stands still."""
     stretch = place.stretch
     try:
-        points = stretch.point(0.0), stretch.point(1.0), place.point
-        sizes = [norm(null_response(stretch.segment.corrector, point, point.tangent)) for point in points]
+        points = place.point, *(stretch.point(t) for t in (0.0, 1.0) if t != place.t)
+        here, *others = (norm(null_response(stretch.segment.corrector, point, point.tangent)) for point in points)
     except ConvergenceError:
         return True
-    return sizes[2] > SINGULAR * min(sizes[:2])
+    return here > SINGULAR * min(others)
 
 
 def _slope(place: Place) -> float:
@@ -150,6 +154,9 @@ class _Step:
 
     def events(self) -> list[_Found]:
         """In no order."""
+        before, after = (abs(_product(end.floquet, PLUS)) for end in self._ends)
+        if SINGULAR * after < before and _is_singular(self._ends[1]):
+            LANDING.refuse(self._whole.segment, 1.0, share=0.7)
         found = self._at_one()
         if self._crosses(MINUS):
             found.append(_Found(self._whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))

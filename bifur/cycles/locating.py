@@ -91,7 +91,7 @@ class Stretch:
         point, scale = corrector.point(guess.x, guess.tangent, reach=self.segment.length), corrector.scale(guess.x)
         if unit(point.tangent / scale) @ unit(guess.tangent / scale) < 0.8:
             raise ConvergenceError("a cycle within a step is on another branch")
-        return corrector.resolved(point) if self._problem.is_kinked else point
+        return corrector.resolved(point) if self._problem.is_kinked or self._problem.has_troughs else point
 
     def _closeup(self, s: float) -> "Stretch":
         """A short stretch round a position, on the finer mesh. Events that lie close together share one."""

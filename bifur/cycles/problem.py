@@ -11,7 +11,7 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.problem import Problem
 from bifur.cycles import resolution
-from bifur.cycles.condensation import Condensation, CyclicSolver
+from bifur.cycles.condensation import TROUGH, Condensation, CyclicSolver
 from bifur.cycles.field import SMALL, Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
 from bifur.cycles.kinks import are_pinned, pins_for_kinks
@@ -99,6 +99,7 @@ class _Walk:
     phases: dict[Discretisation, tuple[Array, Array]] = field(default_factory=dict)
     scales: dict[Discretisation, Array] = field(default_factory=dict)
     is_kinked: bool = False
+    has_troughs: bool = False
     pinnings: int = 0
 
 
@@ -152,6 +153,11 @@ class Collocation(Problem):
     def is_kinked(self) -> bool:
         """Whether the family has met a kink of f."""
         return self._walk.is_kinked
+
+    @property
+    def has_troughs(self) -> bool:
+        """Whether the period has been seen to depend on values far below their unit."""
+        return self._walk.has_troughs
 
     # The equations
 
@@ -213,7 +219,7 @@ class Collocation(Problem):
         columns[..., 0], columns[..., 1] = by_period * (period / units), by_parameter * (walk.parameter_unit / units)
         sizes = period, walk.parameter_unit
         condensation = Condensation(
-            self.mesh, period, slopes.by_state, columns, units, self.field.equation.mass, nearby
+            self.mesh, self.values(u), period, slopes.by_state, columns, units, self.field.equation.mass, nearby
         )
         orbit = _Orbit(
             self.mesh, u, key, slopes, by_period, np.concatenate([by_parameter.ravel(), [last]]), condensation, sizes
@@ -256,7 +262,8 @@ class Collocation(Problem):
     def _end_velocities(self, orbit: _Orbit) -> Array:
         """At the right end of each interval, in the units of the maps."""
         increments = self.mesh.increments(self.values(orbit.u))[:, -1]
-        return increments / (self.mesh.widths[:, None] * orbit.condensation.units)
+        units, grading = orbit.condensation.units, orbit.condensation.grading
+        return increments / (self.mesh.widths[:, None] * (units if grading is None else units * grading))
 
     def floquet(self, u: Array, p: float) -> Floquet:
         """The multipliers of an orbit."""
@@ -345,6 +352,16 @@ class Collocation(Problem):
         walk.reference, walk.phases = (here.mesh, values, walk.units), {}
         return True
 
+    def predicted(self, start: Point, guess: Array, length: float) -> Array:
+        """A population in a deep trough changes by factors, so its logarithm is extrapolated."""
+        if not self.has_troughs:
+            return guess
+        states, changes = (v[:-2].reshape(-1, self.size) for v in (start.x, length * start.tangent))
+        is_deep = (states * states[0] > 0).all(axis=0) & (abs(states).min(axis=0) < TROUGH * self.units)
+        factors = np.exp((changes[:, is_deep] / states[:, is_deep]).clip(-100.0, 100.0))
+        guess[:-2].reshape(states.shape)[:, is_deep] = states[:, is_deep] * factors
+        return guess
+
     def step_limit(self, point: Point) -> float:
         return self.ends.step_limit(self, point)
 
@@ -423,6 +440,17 @@ class Collocation(Problem):
             orbit.needs = needs
         return orbit.needs
 
+    def _is_unconverged(self, point: Point) -> bool:
+        """In a trough a small step of Newton's method can change the Jacobian manyfold. So a new one is asked too."""
+        orbit = self._orbit(point.u, point.parameter)
+        if orbit.condensation.grading is None:
+            return False
+        scale = self.scale(point.u, point.parameter)
+        solve = self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
+        change = abs(solve(self.residual(point.u, point.parameter), 0.0)[-2:] / scale[-2:]).max()
+        self._walk.has_troughs |= (is_off := bool(change > self._accuracy / 10))
+        return is_off
+
     def _mesh_for(self, point: Point, shares: Array) -> Discretisation:
         if len(mesh := self.mesh.redistributed(shares, self._pins(point))) > self._most:
             raise ResolutionError(f"the cycle needs more than {self._most} intervals")
@@ -434,6 +462,8 @@ class Collocation(Problem):
             walk.is_kinked, walk.pinnings = True, walk.pinnings + 1
             return self.mesh.moved_onto(pins).key
         walk.pinnings = 0
+        if self._is_unconverged(point):
+            return point.discretisation
         if (needs := self._needs(point)).max() > 1:
             return self._mesh_for(point, np.minimum(np.maximum(MARGIN * needs, 0.9), 4.0))
         return None
