@@ -117,7 +117,7 @@ class EquilibriumStability(JacobianModes):
             with suppress(np.linalg.LinAlgError):
                 left = np.linalg.inv(vectors)
                 if (abs(left) * abs(vectors).T).max() < ILL_CONDITIONED:
-                    return (left * (dense_form(jacobian) @ vectors).T).sum(axis=1) - spectrum.values
+                    return (left * ((dense_form(jacobian) - dense_form(before)) @ vectors).T).sum(axis=1)
         elif jacobian.mass is None and not vectors.imag.any() and is_symmetric(jacobian):
             return np.array([v @ (jacobian.product(v) - before.product(v)) for v in vectors.real.T])
         return super().exponent_changes(segment, here, nearby, spectrum)

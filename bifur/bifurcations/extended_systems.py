@@ -5,6 +5,7 @@ null vector are fixed by linear equations, which are renewed as it turns.
 """
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -15,12 +16,21 @@ from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
 from bifur.linalg.blocks import Block, assembled
+from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import Jacobian, dense_form
 from bifur.linalg.solvers import Work, bordered_solver
 from bifur.linalg.vectors import Array, ComplexArray, Matrix, Operator, generic_direction, norm, rms, unit
 from dynamics.errors import InputError
 
-__all__ = ["BranchPointSystem", "ExtendedSystem", "FoldSystem", "HopfSystem", "Slopes", "SteadyEquation"]
+__all__ = [
+    "BranchPointSystem",
+    "ConditionSystem",
+    "ExtendedSystem",
+    "FoldSystem",
+    "HopfSystem",
+    "Slopes",
+    "SteadyEquation",
+]
 
 BROKEN = 1e-7
 VECTOR_WEIGHT = 5.0  # null vectors only serve the method, so their turning counts for less than that of u
@@ -153,10 +163,13 @@ class ExtendedSystem(Problem):
             linear = LinearOperator((self.n, self.n), base.product, dtype=float)
         else:
             linear = base.matrix if base.update is None else dense_form(base)
-        grid, borders = self._blocks(vectors, numbers, linear, columns)
-        return assembled(
-            grid, np.concatenate(borders), self._rows, base.preconditioner, self._scale[self.vectors * self.n : -1]
+        return self._assembled(
+            self._blocks(vectors, numbers, linear, columns), np.concatenate([u, (p,)]), self._rows, base
         )
+
+    def _assembled(self, blocks: Blocks, x: Array, rows: Array, base: Jacobian) -> Jacobian:
+        units = self._scale[self.vectors * self.n : -1]
+        return assembled(blocks[0], np.concatenate(blocks[1]), rows, base.preconditioner, units)
 
     def scale(self, u: Array, p: float) -> Array:
         return self._scale
@@ -201,6 +214,44 @@ def _length(v: Array, units: Array) -> tuple[Array, Array]:
     """The row that holds the length of a null vector, and its scale."""
     length = norm(v / units)
     return v / (units * length) ** 2, VECTOR_WEIGHT * length * units
+
+
+class ConditionSystem(ExtendedSystem):
+    """f = 0 and g(u, p, q) = 0, for an event of the user's."""
+
+    vectors = 1
+
+    def __init__(
+        self, equation: SteadyEquation, name: str, settings: Settings, g: Callable[[Array, float, float], float]
+    ) -> None:
+        super().__init__(equation, name, settings)
+        self._g: Callable[[Array], Array] = lambda x: np.array([g(x[:-2].copy(), float(x[-2]), float(x[-1]))])
+
+    def _guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
+        return np.append(u, p)
+
+    def _equations(self, vectors: Array, numbers: Array) -> list[Array]:
+        x = np.concatenate([vectors[0], numbers, self.equation.others])
+        return [self.equation.residual(vectors[0], float(numbers[0])), self._g(x)]
+
+    def _blocks(self, vectors: Array, numbers: Array, linear: Block, columns: Array) -> Blocks:
+        return [[linear]], [columns]
+
+    def _references(self, vectors: Array, numbers: Array, units: Array) -> tuple[list[Array], list[Array]]:
+        return [], []
+
+    def _assembled(self, blocks: Blocks, x: Array, rows: Array, base: Jacobian) -> Jacobian:
+        def slope(k: int) -> float:
+            move = 0.1 * self._scale[k] / np.sqrt(self.n) * np.eye(1, len(x), k)[0]
+            return float(derivative(lambda h: self._g(x + h * move), 1.0)[0] / move[k])
+
+        gradient = np.array([slope(k) for k in range(len(x))])
+        found = super()._assembled(blocks, x, gradient[None, :-1], base)
+        found.by_parameter[-1] = gradient[-1]
+        return found
+
+    def critical_values(self, z: Array) -> list[complex]:
+        return []
 
 
 class FoldSystem(ExtendedSystem):

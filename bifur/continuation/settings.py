@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
+from typing import Any
 from numbers import Real
 
 from dynamics.errors import InputError
@@ -82,6 +83,8 @@ class Settings:
 
         A tuned step gives way to a given one that it would contradict.
         """
-        given = {k: v for k, v in vars(self).items() if not isinstance(v, _DefaultNumber | _DefaultCount)}
+        given: dict[str, Any] = {
+            k: v for k, v in vars(self).items() if not isinstance(v, _DefaultNumber | _DefaultCount)
+        }
         shortest, longest = min(tuned.min_step, self.max_step), max(tuned.max_step, self.min_step)
-        return replace(tuned, **{"min_step": shortest, "max_step": longest} | given)
+        return replace(replace(tuned, min_step=shortest, max_step=longest), **given)

@@ -23,6 +23,8 @@ MAX_GROWTH = 2.0  # of a step over the last; a cubic that is carried further is 
 SHRINK = 0.4  # after a refusal. It is not 1/2, so that growth does not lead back to the very step that failed.
 #: A start on a bound is a fold if its scaled dp/ds is below this, which is how well a guess at a fold can be solved.
 FOLD_ON_A_BOUND = 1e-7
+#: A step that is this short, in the largest units so far, needs no solve: its error is the square of that.
+AT_THE_BOUND = 1e-6
 #: A corner is sought after this many failures, of which each success forgives half. So a lone failure costs no search.
 FAILURES_BEFORE_A_CORNER = 1.2
 
@@ -73,8 +75,10 @@ class Stepper:
         self._length = self.settings.step
         self._bending = (np.zeros_like(start.x),) * 2, start.discretisation
         self._tries, self.last_refusal = Tries(self.settings.max_step), ""
+        #: A length of 1 in the present units, in the largest units so far.
+        self._stretches = 1.0
         self._leave_from(start)
-        self._length = self.settings.step
+        self._length, self._stretches = self.settings.step, 1.0
         self._corner: Corner | None = None
         self._failures = 0.0
         # At a fold on a bound, both directions may lead inside.
@@ -97,6 +101,8 @@ class Stepper:
                 return self._attempt(problem.next_discretisation(self.point))
             except ConvergenceError as error:
                 guard = self._note_refusal(error)
+                if guard is SOLVER and (step := self._onto_bound()):
+                    return step
                 seek = problem.may_have_corners and self._failures > FAILURES_BEFORE_A_CORNER and not self._corner
                 self._corner = self._corner_ahead() if seek else None
                 if self._corner and self._corner.before.x is self.point.x:
@@ -124,6 +130,17 @@ class Stepper:
             self._length = shorter
         elif not self._tries.overrule(guard):
             self.stop_reason = StopReason.NOT_FINITE if isinstance(error, NotFiniteError) else StopReason.NO_CONVERGENCE
+
+    def _onto_bound(self) -> Step | None:
+        """The last, tiny step onto a bound at which the equations are singular, as they often are at 0."""
+        point, corrector = self.point, self.corrector.on(self.point.discretisation)
+        bound, slope = self.bounds[int(point.tangent[-1] > 0)], float(point.tangent[-1])
+        if not slope or not 0 < (length := (bound - point.parameter) / slope) * self._stretches < AT_THE_BOUND:
+            return None
+        end = corrector.as_point(np.append(point.u + length * point.tangent[:-1], bound), point.tangent)
+        end = replace(end, measures=point.measures, unstable=point.unstable, multipliers=point.multipliers)
+        self.point, self.stop_reason = end, StopReason.BOUND
+        return Step([], end, (min(point.parameter, bound), max(point.parameter, bound)))
 
     def _corner_ahead(self) -> Corner | None:
         corner = find_corner(self.corrector.on(self.point.discretisation), self.point, self._length)
@@ -187,7 +204,7 @@ class Stepper:
         if abs(stretch - 1) > 1e-6:
             (second, third), source = self._bending
             self._bending = (second / stretch**2, third / stretch**3), source
-            self._length *= stretch
+            self._length, self._stretches = self._length * stretch, min(self._stretches / stretch, 1.0)
             point = replace(point, tangent=point.tangent / stretch)
         self.point = point
         return stretch

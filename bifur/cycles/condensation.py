@@ -129,9 +129,16 @@ class Condensation:
 
     @property
     def maps(self) -> Array:
-        """For each interval, the linearised flow from its left end to its right, in the graded units of each end."""
-        maps, grading = self.responses[:, -self.size :, : self.size], self.grading
-        return maps if grading is None else maps * (np.roll(grading, 1, axis=0)[:, None] / grading[:, :, None])
+        """For each interval, the linearised flow from its left end to its right."""
+        return self.responses[:, -self.size :, : self.size]
+
+    @property
+    def graded_maps(self) -> Array:
+        """The same, in the graded units of each end."""
+        grading = self.grading
+        return (
+            self.maps if grading is None else self.maps * (np.roll(grading, 1, axis=0)[:, None] / grading[:, :, None])
+        )
 
 
 @lru_cache(maxsize=8)
@@ -147,7 +154,7 @@ class CyclicSolver:
         self._condensation, self._rows = condensation, rows[:, :-2]
         reduced = self._rows.reshape(2, count, -1).transpose(1, 0, 2) @ responses
         corner, links = reduced[:, :, size:].sum(axis=0) + rows[:, -2:], np.empty((count, size, 2 * size + 2))
-        links[:, :, :size], links[:, :, size:-2] = condensation.maps, -np.eye(size)
+        links[:, :, :size], links[:, :, size:-2] = condensation.graded_maps, -np.eye(size)
         links[:, :, -2:] = responses[:, -size:, size:]
         self._grading = grading = condensation.grading
         if grading is not None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
-from bifur.continuation.ends import StopReason
+from bifur.continuation.ends import End, Stop, StopReason
 from bifur.continuation.points import Point
 from bifur.continuation.start import null_direction
 from bifur.cycles.junctions import CorrectorFor, Junction, junction_ahead, odd_part
@@ -47,8 +47,10 @@ class Ends:
     def __init__(self, corrector_for: CorrectorFor, parameter: Parameter, turns: int) -> None:
         self._corrector_for, self._parameter, self._can_halve = corrector_for, parameter, turns % 2 == 0
         #: The points since the period last fell, and the x of the latest.
-        self._trail, self._latest = list[_Seen](), np.empty(0)
+        self._trail = list[_Seen]()
+        self._latest: Array | None = None
         self._first_units: Array | None = None
+        self._ahead: Junction | None = None
         #: By the x of the last point of a walk, the junction that it ended at, and whether nothing can lie between.
         self.junctions: dict[bytes, tuple[Junction, bool]] = {}
 
@@ -68,7 +70,7 @@ class Ends:
         frequency = max(abs(side[abs(side.real).argmin()].imag) for side in sides if len(side))
         return min(limit, SWING / (frequency * abs(point.tangent[-2]) + 1e-300))
 
-    def reason(self, problem: Collocation, previous: Point, point: Point) -> StopReason | None:
+    def reason(self, problem: Collocation, previous: Point, point: Point) -> End | None:
         """Why the family ends at a point, if it does."""
         if self._first_units is None:
             self._first_units = np.maximum(problem.units, problem.field.equation.units)
@@ -92,23 +94,25 @@ class Ends:
             return StopReason.HOMOCLINIC if has_settled else None
         return StopReason.PERIOD_DIVERGES if converges else None
 
-    def _at_junction(self, problem: Collocation, point: Point) -> StopReason | None:
+    def _at_junction(self, problem: Collocation, point: Point) -> End | None:
         amplitude, rate = odd_part(problem, point)
         if amplitude > SMALL or rate >= 0:
+            self._ahead = None
             return None
-        junction, (lower, upper) = (
-            junction_ahead(self._corrector_for, problem, point, self._parameter.size),
-            self._parameter.bounds,
-        )
+        self._ahead = self._ahead or junction_ahead(self._corrector_for, problem, point, self._parameter.size)
+        junction, (lower, upper) = self._ahead, self._parameter.bounds
+        if not junction and amplitude < TINY:
+            return Stop("a junction that could not be solved for", failed=True)
         if not junction or not lower <= junction.point.parameter <= upper:
             return None
         if (is_next := junction.is_next_to(problem, point)) or amplitude < TINY:
+            self._ahead = None
             self.junctions[point.x.tobytes()] = junction, is_next
             return junction.reason
         return None
 
     def _since(self, factor: float, problem: Collocation | None = None) -> list[_Seen]:
-        """The points since the period was shorter by a factor, or none. With a problem, the orbit must keep its shape."""
+        """The points since the period was shorter by a factor, or none. With a problem, its shape must be the same."""
         trail = self._trail
         start = next((k for k in range(len(trail) - 1, -1, -1) if factor * trail[k].period < trail[-1].period), None)
         if start is None or (

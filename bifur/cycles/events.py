@@ -132,7 +132,7 @@ class _Found:
         """The critical multipliers do not count as unstable."""
         others = self.place.floquet.others
         nearest = others[abs(abs(others) - 1).argsort()]
-        details = {"angle": float(abs(np.angle(nearest[0])))} if self.kind == EventKind.TORUS else {}
+        details: dict[str, object] = {"angle": float(abs(np.angle(nearest[0])))} if self.kind == EventKind.TORUS else {}
         point = replace(self.place.point, unstable=float(np.count_nonzero(abs(nearest[self.crossing :]) > 1)))
         return Finding(min(max(self.place.s, 1e-12), 1.0), point, Event(self.kind, details=details))
 
@@ -248,7 +248,7 @@ class _Step:
 
 
 def _second_zero(test: Test, first: Place) -> Place:
-    """Of a test that is positive at both ends of a stretch. If it is not seen to be negative, it is its lowest place."""
+    """Of a test that is positive at both ends of a stretch. If it is never seen negative, that is its minimum."""
     stretch, lowest, reach = first.stretch, first.t, 0.5
     for _ in range(4):
         before, here, after = (test(Place(stretch, lowest + k * reach)) for k in (-1, 0, 1))

@@ -14,8 +14,8 @@ __all__ = ["SMALL", "Field", "FieldSlopes"]
 
 SMALL = 24  # unknowns, up to which all matrices are dense and handled at once
 FINEST = 1e-2  # of its unit: the least scale on which an unknown near 0 is differenced
-#: A difference must not reach across a kink. So it is this much shorter than usual, which leaves eight digits, and at the
-#: end of an interval it is taken this share of the way back to the node before.
+#: A difference must not reach across a kink. So it is this much shorter than usual, which leaves eight digits, and at
+#: the end of an interval it is taken this share of the way back to the node before.
 BESIDE_A_KINK, BACK = 1e-4, 1e-3
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.linalg.vectors import Array, ComplexArray
 
@@ -96,7 +97,7 @@ def _plain(maps: Array, trivial: float | None) -> Floquet | None:
 
 
 @lru_cache(maxsize=64)
-def _two_orders(count: int) -> Array:
+def _two_orders(count: int) -> NDArray[np.intp]:
     """Indices of the factors, twice. Each row is filled up to a power of 2 with the index `count` of the identity."""
     orders = np.full((2, 1 << (count - 1).bit_length()), count)
     orders[:, :count] = (np.arange(count) + np.array([[0], [count // 3 | 1]])) % count

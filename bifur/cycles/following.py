@@ -23,6 +23,7 @@ from bifur.cycles.cycle import Cycle
 from bifur.cycles.ends import Ends
 from bifur.cycles.events import Multipliers
 from bifur.cycles.field import Field
+from bifur.cycles.hopf_curves import hopf_point_on_curve
 from bifur.cycles.junctions import HopfPoint, Junction, hopf_point_near, twice
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.cycles.problem import ACCURACY, Collocation, checked_size
@@ -308,7 +309,7 @@ def first_state(start: object) -> tuple[Array, float, str]:
 @one_blas_thread
 def follow_cycles(
     f: Function | System,
-    start: Event | Cycle,
+    start: Event | Cycle | Point,
     bounds: tuple[float, float],
     *,
     accuracy: float | None = None,
@@ -328,9 +329,11 @@ def follow_cycles(
     ----------
     f : callable or System
         As in `follow`. A function is tried once with an array for each number, which is much faster if it works.
-    start : Event or Cycle
+    start : Event, Cycle or Point
         A Hopf point, a cycle from `find_cycle` or from a branch, or an event of cycles. From a period doubling the
-        doubled family is followed, and from a branch point the other one.
+        doubled family is followed, and from a branch point the other one. Where several pairs cross, the most stable
+        family is followed; `explore` follows all. From a point or an event of a curve of Hopf points, its
+        `other_parameter` is varied. A `System` is put at the point's second parameter, and a function must be there.
     bounds : (float, float)
         The range of p.
     accuracy : float, optional
@@ -341,13 +344,14 @@ def follow_cycles(
     jacobian, mass, measures, conserved, scale, settings, progress : optional
         As in `follow`.
     parameter_name : str, optional
-        By default that of the start. With a `System` and a `Cycle`, it may name another parameter to vary.
+        By default that of the start. With a `System`, it may name another parameter of a `Cycle`, or either of a curve.
 
     Returns
     -------
     CycleBranch
         Its events are of the kinds `fold`, `branch_point`, `period_doubling` and `torus`. An end may be `hopf`, where
-        its point is the Hopf point itself, or `homoclinic`, where the period diverges at the p of that point.
+        its point is the Hopf point itself, or `joins a branch`, at the doubling of a family of half the period.
+        At the p of a `homoclinic` end the orbit meets a saddle, and at `period diverges` there is none.
 
     Raises
     ------
@@ -365,7 +369,10 @@ def follow_cycles(
     <Cycle: period 6.66328686 at mu = 1, stable>
     """
     options = replace(Options.among(locals()), events=())
+    if isinstance(start, Event | Point) and start.other_parameter is not None:
+        f, start = hopf_point_on_curve(f, start, options)
     state, p, name = first_state(start)
+    start = cast(Event | Cycle, start)
     if isinstance(f, System):
         f.value_of(name := name if name in f.parameters or not parameter_name else parameter_name)
         if isinstance(start, Cycle) and parameter_name not in (None, name):

@@ -46,6 +46,7 @@ HARMONIC = 0.03  # the share of its amplitude by which a cycle near a Hopf point
 NEAR = 0.3
 #: With p = c a² + d a⁴ in the amplitude a, (p − p₀) / (a p′ / 2) is 1 at the junction, and under 1/2 past a fold.
 PARABOLIC = 0.55
+FLAT = 1e-9  # a change of p, scaled, that is within the tolerance of the two points, and so has no shape
 #: A critical multiplier that is nearer to 1 than so many times its noise can show no fold on the way to the junction.
 RESOLVED = 300
 
@@ -136,7 +137,8 @@ class Junction:
             return False
         amplitude, rate = odd_part(problem, point)
         gone, expected = point.parameter - self.point.parameter, amplitude * point.tangent[-1] / (2 * rate)
-        return bool(gone * expected > PARABOLIC * expected**2) or self.margin(problem, point) < RESOLVED
+        is_flat = abs(expected) < FLAT * problem.scale(point.u, point.parameter)[-1]
+        return bool(is_flat or gone * expected > PARABOLIC * expected**2) or self.margin(problem, point) < RESOLVED
 
 
 def at_hopf_point(corrector: Corrector, hopf: HopfPoint) -> Junction:

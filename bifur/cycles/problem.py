@@ -7,7 +7,7 @@ from typing import Protocol, cast
 
 import numpy as np
 
-from bifur.continuation.ends import StopReason
+from bifur.continuation.ends import End
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.problem import Problem
 from bifur.cycles import resolution
@@ -52,7 +52,7 @@ class _Ends(Protocol):
     """What knows where a family ends."""
 
     def step_limit(self, problem: "Collocation", point: Point) -> float: ...
-    def reason(self, problem: "Collocation", previous: Point, point: Point) -> StopReason | None: ...
+    def reason(self, problem: "Collocation", previous: Point, point: Point) -> End | None: ...
 
 
 @dataclass
@@ -200,9 +200,9 @@ class Collocation(Problem):
         for orbit in alike:
             if orbit.key == key:
                 return orbit
-        if alike and 2 < self.size <= SMALL and not rough:  # for two unknowns, new inverses cost no more
-            if norm((u - alike[0].u) / self.scale(u, p)[:-1]) < NEARBY:
-                nearby = alike[0].condensation
+        may_borrow = alike and 2 < self.size <= SMALL and not rough  # for two unknowns, new inverses cost no more
+        if may_borrow and norm((u - alike[0].u) / self.scale(u, p)[:-1]) < NEARBY:
+            nearby = alike[0].condensation
         period, times, shape = float(u[-1]), self.mesh.times, (len(self.mesh), DEGREE, self.size)
         lengths = np.concatenate([self.units, [walk.parameter_unit, period / 10]])
         slopes = self.field.slopes(
@@ -259,18 +259,20 @@ class Collocation(Problem):
 
     # The multipliers
 
-    def _end_velocities(self, orbit: _Orbit) -> Array:
-        """At the right end of each interval, in the units of the maps."""
-        increments = self.mesh.increments(self.values(orbit.u))[:, -1]
-        units, grading = orbit.condensation.units, orbit.condensation.grading
-        return increments / (self.mesh.widths[:, None] * (units if grading is None else units * grading))
+    def _flow(self, orbit: _Orbit) -> tuple[Array, Array]:
+        """The map of each interval, and the velocity at its right end. Only troughs that are resolved are magnified."""
+        condensation, increments = orbit.condensation, self.mesh.increments(self.values(orbit.u))[:, -1]
+        velocities = increments / (self.mesh.widths[:, None] * condensation.units)
+        if self.has_troughs and condensation.grading is not None:
+            return condensation.graded_maps, velocities / condensation.grading
+        return condensation.maps, velocities
 
     def floquet(self, u: Array, p: float) -> Floquet:
         """The multipliers of an orbit."""
         orbit = self._orbit(u, p)
         if orbit.floquet is None:
-            velocities = None if self._forced_period else self._end_velocities(orbit)[self.mesh.before]
-            orbit.floquet = floquet(orbit.condensation.maps, velocities)
+            maps, velocities = self._flow(orbit)
+            orbit.floquet = floquet(maps, None if self._forced_period else velocities[self.mesh.before])
         return orbit.floquet
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
@@ -365,7 +367,7 @@ class Collocation(Problem):
     def step_limit(self, point: Point) -> float:
         return self.ends.step_limit(self, point)
 
-    def stop_reason(self, previous: Point, point: Point) -> StopReason | None:
+    def stop_reason(self, previous: Point, point: Point) -> End | None:
         return self.ends.reason(self, previous, point)
 
     # The mesh
@@ -433,10 +435,7 @@ class Collocation(Problem):
             if (spans := self._spans(orbit)) is not None:
                 needs = resolution.for_the_flow(needs, spans)
             if self.field.equation.may_have_corners and not self._forced_period:
-                velocities = self._end_velocities(orbit)
-                needs = np.maximum(
-                    needs, resolution.for_kinks(orbit.condensation.maps, velocities, self.mesh, self._accuracy)
-                )
+                needs = np.maximum(needs, resolution.for_kinks(*self._flow(orbit), self.mesh, self._accuracy))
             orbit.needs = needs
         return orbit.needs
 

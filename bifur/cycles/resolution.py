@@ -63,7 +63,7 @@ def for_kinks(maps: Array, velocities: Array, mesh: Mesh, accuracy: float) -> Ar
 
 
 def for_decay(spans: ComplexArray, slopes: Array) -> Array:
-    """For the second fastest mode and for the fastest, the pieces into which each interval must be cut to resolve it."""
+    """For the second fastest mode and for the fastest, the pieces that resolve it in each interval."""
     # The spans are those at the middle of each interval. The size of f_u shows how much more its ends may have.
     sizes = abs(slopes.diagonal(axis1=1, axis2=2)).sum(axis=1).reshape(-1, DEGREE) + 1e-300
     more = np.minimum(sizes.max(axis=1) / sizes[:, DEGREE // 2], 30.0) ** 1.5

@@ -13,6 +13,7 @@ from bifur.continuation.settings import Settings
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.following import Orbits
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh
+from bifur.cycles.resolution import without_mass
 from bifur.equations.options import (
     Conserved,
     Function,
@@ -35,15 +36,16 @@ if TYPE_CHECKING:
 
 __all__ = ["find_cycle"]
 
-MAX_STEPS = 120_000
-MOST_STEPS_AT_ONCE = 15_000
-MOST_TURNS = 32
+MAX_STEPS = 120_000  # of the integrator, which take a few seconds
+MOST_STEPS_AT_ONCE = 15_000  # that are kept in memory to look for returns
+MOST_TURNS = 32  # in one period, which is five doublings
 TRIES = 3  # of Newton's method, after each stretch of the simulation
 NEAR = 0.05  # a return within this share of the orbit's size is worth a try
 EXACT = 1e-4  # and one within this share is taken even if the cycle is unstable
-AT_REST = 1e-6
-VERY_FAR = 1e12
-STEPS_PER_INTERVAL = 6
+AT_REST = 1e-6  # of its unit: an unknown that moves less is not told from one that stands still
+DIVERGED = 1e12  # units from the start, beyond which rounding is all that is left of it
+STEPS_PER_INTERVAL = 6  # of the integrator, for a first mesh of about its accuracy
+RELAXED = 1e-5  # the time in which a constraint is met, as a share of the shortest other time
 
 
 def _repeats(mesh: Mesh, values: Array, turns: int) -> bool:
@@ -60,12 +62,27 @@ class _Simulation:
             raise InputError(f"the period of the forcing must be positive, not {self._period:g}")
         orbits.check_forcing(np.tile(self._equation.start, (50, 1)), self._p)
         self._unweigh: Callable[[Array], Array] = lambda rates: rates
-        if (mass := self._equation.mass) is not None:
-            try:
-                self._unweigh = np.linalg.inv(mass @ np.eye(self._equation.size)).__matmul__
-            except np.linalg.LinAlgError:
-                raise InputError("a singular mass cannot be simulated; start from a Hopf point") from None
         self._steps = 0
+
+    def _prepare(self, u: Array) -> float:
+        """Make the equation explicit near a state. Returns its fastest rate there.
+
+        A constraint g = 0 becomes g′ = −g / ε, with ε far below all other times. The orbit that this gives is only a
+        guess for the true one.
+        """
+        matrix, mass = dense_form(self._equation.jacobian(u, self._p)), self._equation.mass
+        if mass is None:
+            return float(abs(np.linalg.eigvals(matrix)).max())
+        mass = mass @ np.eye(len(u))
+        rate = float(abs(np.linalg.eigvals(without_mass(matrix[None], mass))).max(initial=0.0))
+        left, sizes, _ = np.linalg.svd(mass)
+        constraints = left[:, sizes <= 1e-14 * sizes[0]]
+        explicit = mass - constraints @ constraints.T @ matrix * (RELAXED / (rate or 1.0))
+        rows = abs(explicit * self._equation.units).max(axis=1, keepdims=True) + 1e-300
+        if constraints.size and np.linalg.cond(explicit * self._equation.units / rows) > 1e13:
+            raise InputError("the constraints cannot be solved for their unknowns here, so f cannot be simulated")
+        self._unweigh = np.linalg.inv(explicit).__matmul__
+        return rate
 
     def _rates(self, t: float, u: Array) -> Array:
         self._equation.others[:] = [t] if self._period else []
@@ -85,7 +102,7 @@ class _Simulation:
                 solver.step()
             self._steps += 1
             stuck = solver.status == "failed" or solver.t <= times[-1]
-            if stuck or not rms((solver.y - self._equation.start) / units) < VERY_FAR:
+            if stuck or not rms((solver.y - self._equation.start) / units) < DIVERGED:
                 raise StartError("the simulation diverges, or leaves the domain of f; try another u0")
             if self._steps > MAX_STEPS:
                 raise StartError(
@@ -140,8 +157,7 @@ class _Simulation:
 
     def cycle(self) -> Cycle:
         u, units = self._equation.start, self._equation.units
-        matrix = self._unweigh(dense_form(self._equation.jacobian(u, self._p)))
-        rate = max(float(abs(np.linalg.eigvals(matrix)).max()), rms(self._rates(0.0, u) / units))
+        rate = max(self._prepare(u), rms(self._rates(0.0, u) / units))
         duration = 4 * self._period if self._period else 20 / (rate or 1.0)
         for _ in range(200):
             motion, times, states = self._stretch(u, duration)
@@ -155,6 +171,8 @@ class _Simulation:
                     cycle = self._converged(motion, times, begin, sizes)
                     if cycle and (cycle.stable or gap < EXACT):
                         return cycle
+            if self._equation.mass is not None:
+                self._prepare(states[-1])
             u, duration = states[-1], duration * 2 if len(times) < MOST_STEPS_AT_ONCE / 2 else duration
         raise StartError("the simulation never repeats, and drifts ever more slowly; try another u0 or parameter")
 

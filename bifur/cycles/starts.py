@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bifur.bifurcations.branch_switching import point_across
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.points import Point
-from bifur.cycles.events import null_response
+from bifur.cycles.events import ON_THE_CIRCLE, noise_of, null_response
 from bifur.cycles.field import Field
 from bifur.cycles.junctions import (
     EVEN_MESH,
@@ -37,11 +37,13 @@ __all__ = [
 ]
 
 NONLINEAR = 0.3  # of the linear terms: where the others reach this, a cycle is no longer small
+MOVING = 1e-6  # of the largest motion: an unknown with less is only driven by the nonlinear terms, if at all
 STILL = 0.02  # an unknown that hardly moves has this share of the unit that the others suggest
 #: The size of a first cycle, as a share of that at which it is no longer small. The second is for weak nonlinearity.
 FIRST_AMPLITUDE, LARGER_AMPLITUDE = 2e-2, 0.1
 FIRST_RADIUS = 3e-3  # from an event of cycles to the other family, scaled
 SHRINK, MOST_SHRINKS = 0.2, 6  # of either, while an event may lie in between; then rounding would decide p
+ALIKE = 1e-2  # small cycles whose marks agree to this share are copies; those of two kinds differ by far more
 TRIALS = 12  # directions for each pair that crosses. Each kind of wave in a ring attracts about a third of them.
 
 
@@ -58,7 +60,7 @@ def least_units(ranges: Array, natural: Array) -> Array:
     """The units of the unknowns, from their ranges round an orbit."""
     if not (shares := ranges / natural).any():
         return natural
-    return np.maximum(ranges, STILL * natural * np.sort(shares[shares > 1e-9 * shares.max()])[0])
+    return np.maximum(ranges, STILL * natural * np.sort(shares[shares > MOVING * shares.max()])[0])
 
 
 def _nonlinear_size(field: Field, hopf: HopfPoint) -> float:
@@ -73,7 +75,7 @@ def _nonlinear_size(field: Field, hopf: HopfPoint) -> float:
     rates = np.maximum(np.maximum(abs(linear).max(axis=0), rotation), 1e-3 * own)
     natural = size = 1 / float((abs(hopf.vector) / field.equation.units).max())
     # An unknown that only the nonlinear terms drive has nothing to be measured against.
-    moving = abs(hopf.vector) > 1e-6 * field.equation.units / natural
+    moving = abs(hopf.vector) > MOVING * field.equation.units / natural
     size /= 3**9
     while size < 30 * natural:
         with np.errstate(all="ignore"):
@@ -93,11 +95,11 @@ def _nearest(attempt: Callable[[float], FirstCycle], size: float, bounds: tuple[
         except ConvergenceError as error:
             failure = error
         else:
-            assert found.junction
+            junction = cast(Junction, found.junction)
             problem = collocation_at(found.corrector, found.point)
-            found = found._replace(is_next=found.junction.is_next_to(problem, found.point))
+            found = found._replace(is_next=junction.is_next_to(problem, found.point))
             is_inside = bounds[0] <= found.point.parameter <= bounds[1]
-            if found.is_next and (is_inside or found.junction.margin(problem, found.point) < RESOLVED):
+            if found.is_next and (is_inside or junction.margin(problem, found.point) < RESOLVED):
                 break
         size *= SHRINK
     if not found:
@@ -137,18 +139,20 @@ def from_several_pairs(
         with suppress(ConvergenceError):
             first = from_hopf_point(corrector_for, field, replace(hopf, vector=vector), bounds)
             marks = _marks(first)
-            if all(abs(marks - known).max() > 1e-2 * abs(marks).max() for known, _ in found):
+            if all(abs(marks - known).max() > ALIKE for known, _ in found):
                 found.append((marks, first))
-    return [first for marks, first in sorted(found, key=lambda pair: (np.count_nonzero(pair[0] > 1e-6), *pair[0]))]
+    return [first for marks, first in sorted(found, key=lambda pair: (np.count_nonzero(pair[0] > 0), *pair[0]))]
 
 
 def _marks(first: FirstCycle) -> Array:
-    """The exponents of the critical multipliers, as shares of the largest. They tell kinds of waves apart."""
+    """The signs of the critical exponents, and their shares of the largest. They tell kinds of waves apart."""
     assert first.junction and first.junction.point.multipliers is not None
-    count = np.count_nonzero(abs(first.junction.point.multipliers - 1) < 1e-4) - 1
-    others = collocation_at(first.corrector, first.point).floquet(first.point.u, first.point.parameter).others
+    count = np.count_nonzero(abs(first.junction.point.multipliers - 1) < ON_THE_CIRCLE) - 1
+    problem = collocation_at(first.corrector, first.point)
+    others = (floquet := problem.floquet(first.point.u, first.point.parameter)).others
     exponents = np.sort(np.log(abs(others[abs(others - 1).argsort()[:count]])))
-    return exponents / (abs(exponents).max() + 1e-300)
+    signs = np.sign(exponents) * (abs(exponents) > noise_of(floquet, problem))
+    return np.append(signs, signs * abs(exponents) / (abs(exponents).max() + 1e-300))
 
 
 def _waves(corrector_for: CorrectorFor, field: Field, hopf: HopfPoint, kernel: ComplexArray) -> Iterator[ComplexArray]:
@@ -170,10 +174,11 @@ def _waves(corrector_for: CorrectorFor, field: Field, hopf: HopfPoint, kernel: C
         cycle = corrector.as_point(x, x - rest)
         problem = collocation_at(corrector, cycle)
         vector = 2 * EVEN_MESH.mean(problem.values(cycle.u) * np.exp(-2j * np.pi * EVEN_MESH.times)[:, :, None])
-        # Copies of one family move p and the period alike, for their size.
+        # Copies of one family move p and the period alike, and have the same amplitudes in another order.
         shifts = ((x - rest) / scale)[-2:] / odd_part(problem, cycle).amplitude ** 2
-        if all(abs(shifts - known).max() > 1e-3 * abs(shifts).max() for known in seen):
-            seen.append(shifts)
+        marks = np.append(unit(shifts), unit(np.sort(abs(vector) / units)))
+        if all(abs(marks - known).max() > ALIKE for known in seen):
+            seen.append(marks)
             yield vector / np.linalg.norm(vector)
 
 

@@ -1,15 +1,30 @@
 """What the verbs make of a `System`, and of a name in place of a parameter's value."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+from bifur.continuation.events import Event
+from bifur.continuation.monitors import Condition, Finding
+from bifur.continuation.points import Point
 from bifur.equations.options import Options
 from bifur.systems.parsing import listed
 from bifur.systems.system import System
 from dynamics.errors import InputError
 
 __all__ = ["chosen_parameter", "named_options"]
+
+
+@dataclass(frozen=True)
+class _Formula(Condition):
+    """Its events keep the formula, so that they can be followed in a second parameter, also after `load`."""
+
+    formula: str = ""
+
+    def _finding(self, s: float, point: Point) -> Finding:
+        return replace(
+            super()._finding(s, point), event=Event(self.kind, name=self.name, details={"formula": self.formula})
+        )
 
 
 def chosen_parameter(system: System, p0: float | str, label: str | None) -> tuple[str, float]:
@@ -32,12 +47,16 @@ def named_options(system: System, parameter: str, options: Options) -> Options:
         function = read(given)
         return given if function is given else lambda u: function(u, system.value_of(parameter))
 
+    def condition(name: str, given: Any) -> Condition:
+        function = read(given)
+        return Condition(name, function) if function is given else _Formula(name, function, formula=str(given))
+
     events = options.events
     return replace(
         options,
         parameter_name=parameter,
         variables=system.variables,
         measures={name: read(measure) for name, measure in options.measures.items()},
-        events={name: read(event) for name, event in events.items()} if isinstance(events, Mapping) else events,
+        events=[condition(*item) for item in events.items()] if isinstance(events, Mapping) else events,
         conserved=[constant(quantity) for quantity in options.conserved],
     )

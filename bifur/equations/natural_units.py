@@ -118,14 +118,19 @@ def _peak(shares: list[float]) -> int | None:
 
 
 def _balanced(units: Array, sizes: Array, slopes: Array, effect: Array) -> Array:
-    """Fill in the units that are 0, where a row of f ties them to p or to others."""
-    units = units.copy()
+    """Fill in the units that are 0, where a row of f ties them to p or to others.
+
+    An unknown that has a size comes first. One that is 0 at the start, or only rounding, takes its unit from those.
+    """
+    terms, units = sizes[:, None] * slopes, units.copy()
+    has_size = (terms > ROUNDING * terms.sum(axis=0)).any(axis=1) | ((sizes > 0) & ~slopes.any(axis=1))
+    effect = np.where(effect > ROUNDING * terms.sum(axis=0), effect, 0.0)
     for _ in range(len(units)):
         known = effect + units @ slopes
         with np.errstate(all="ignore"):
             needed = np.where((slopes > 0) & (known > 0), known / slopes, np.inf).min(axis=1)
-        new = (units == 0) & (np.isfinite(needed) | (sizes > 0))
-        if not new.any():
+        new = (units == 0) & has_size
+        if not new.any() and not (new := (units == 0) & np.isfinite(needed)).any():
             break
         units[new] = np.maximum(np.where(np.isfinite(needed), needed, 0.0), sizes)[new]
     return units

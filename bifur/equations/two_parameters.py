@@ -1,14 +1,21 @@
 """Folds, branch points, Hopf points and energy crossings, followed in a second parameter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.bifurcations.curve_events import curve_monitors
-from bifur.bifurcations.extended_systems import BranchPointSystem, ExtendedSystem, FoldSystem, HopfSystem
+from bifur.bifurcations.extended_systems import (
+    BranchPointSystem,
+    ConditionSystem,
+    ExtendedSystem,
+    FoldSystem,
+    HopfSystem,
+)
 from bifur.continuation.branches import FIRST, LAST, Branch
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.driver import Progress, checked_bounds, trace
@@ -33,7 +40,7 @@ from bifur.equations.options import (
     refuses_unknown_keywords,
 )
 from bifur.equations.steady_states import StartError, SteadyStates
-from bifur.equations.user_function import real_array
+from bifur.equations.user_function import check_arguments, real_array
 from bifur.linalg.vectors import Array, Matrix
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
@@ -75,7 +82,7 @@ def follow_event(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Branch:
-    """Follow a fold, a simple branch point or a Hopf point of du/dt = f(u, p, q) as q changes.
+    """Follow a fold, a simple branch point, a Hopf point or your own event of du/dt = f(u, p, q) as q changes.
 
     Parameters
     ----------
@@ -125,10 +132,15 @@ def follow_event(
     ['cusp']
     """
     options = Options.among(locals())
+    condition = _condition_of(event, options.events) if event.kind == EventKind.USER else None
+    options = replace(options, events=()) if condition is not None else options
     if meaningless := [name for name in ("events", "measures", "symmetries") if getattr(options, name)]:
         raise InputError(f"{meaningless[0]} is not an option in two parameters")
-    if event.kind not in SYSTEMS or event.kernel is None or len(event.kernel) != 1:
-        raise InputError("only a fold, a branch point or a Hopf point with a kernel of one dimension can be followed")
+    if condition is None and (event.kind not in SYSTEMS or event.kernel is None or len(event.kernel) != 1):
+        raise InputError(
+            "only a fold, a branch point or a Hopf point with a kernel of one dimension can be followed, or an event "
+            "of your own on a branch of steady states"
+        )
     if isinstance(f, System):
         names = event.parameter_name, chosen_parameter(f, q0, names[1])[0]
         f.value_of(names[0])
@@ -151,18 +163,53 @@ def follow_event(
     equation, settings = states.equation, states.options.settings
     if not equation.function.exact:
         settings = replace(settings, tolerance=max(settings.tolerance, 100 * equation.residual_precision**0.7))
-    system = SYSTEMS[event.kind](equation, names[1], settings)
+    if condition is None:
+        system, kernel = SYSTEMS[event.kind](equation, names[1], settings), np.ravel(cast(Array, event.kernel))
+    else:
+        test = _in_two_parameters(condition, states, names)
+        system, kernel = ConditionSystem(equation, names[1], settings, test), np.empty(0)
     corrector = Corrector(system, settings)
     try:
-        guess = system.guess(equation.start, event.parameter, event.kernel.ravel(), event.frequency or 0.0)
+        guess = system.guess(equation.start, event.parameter, kernel, event.frequency or 0.0)
         start = start_point(corrector, guess)
     except ConvergenceError as error:
         raise StartError(f"the {event.kind} is not one of f at {names[1]} = {q0:g} ({error})") from None
     edges = [Condition("bound", partial(_beyond, p), terminal=True) for p in p_bounds or ()]
-    monitors = [Folds(kind=None), *curve_monitors(system, settings), *edges]
+    monitors = [Folds(kind=None), *(curve_monitors(system, settings) if condition is None else ()), *edges]
     curve = trace(corrector, start, bounds, monitors, name=f"{event.kind} curve", progress=options.progress)
     curve.system, curve.is_complex = states.system, states.is_complex
     return _reduced(curve, equation.shape or (), names[0])
+
+
+def _condition_of(event: Event, given: Events) -> object:
+    """The formula or function of a user's event. It is None for an event of cycles."""
+    if "period" in event.details:
+        return None
+    by_name = given if isinstance(given, Mapping) else {c.name: c.function for c in given if isinstance(c, Condition)}
+    if (condition := by_name.get(event.name, event.details.get("formula"))) is None:
+        raise InputError(f"an event does not keep its function; give it again, as events={{{event.name!r}: function}}")
+    return condition
+
+
+def _in_two_parameters(
+    condition: Any, states: SteadyStates, names: tuple[str, str]
+) -> Callable[[Array, float, float], float]:
+    """A condition as a function of a flat u, p and q. It may be a formula, or a function that does not take q."""
+    if not callable(condition) or hasattr(condition, "is_Symbol"):
+        if states.system is None:
+            raise InputError("a formula needs a bifur.System; give the event's function in `events`")
+        return states.system.measure(condition, *names)
+    try:
+        check_arguments(condition, ("u", "p", "q"))
+        count = 2
+    except InputError:
+        count = 1
+
+    def test(u: Array, *parameters: float) -> float:
+        state = states.equation.function.shaped(u)
+        return float(condition(state.view(complex)[..., 0] if states.is_complex else state, *parameters[:count]))
+
+    return test
 
 
 def _beyond(bound: float, z: Array, q: float) -> float:

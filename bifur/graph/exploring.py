@@ -37,7 +37,7 @@ from bifur.equations.options import (
 )
 from bifur.equations.steady_states import SteadyStates
 from bifur.graph.branch_graph import BranchGraph
-from bifur.graph.cycle_search import CycleSearch
+from bifur.graph.cycle_search import EFFORT, CycleSearch
 from bifur.linalg.vectors import Array, norm
 from bifur.systems.system import System
 from dynamics.errors import ConvergenceError, InputError
@@ -92,9 +92,11 @@ class _Explorer:
             self.add(self.states.start(x))
             self.switch()
 
-    def cycles(self, orbits: Orbits, doublings: int) -> CycleSearch:
+    def cycles(self, orbits: Orbits, doublings: int, effort: float) -> CycleSearch:
         """What adds the cycles."""
-        return CycleSearch(orbits, self.graph, doublings, self._has_room, self.from_guess)
+        if not (isinstance(effort, int | float) and effort >= 0):
+            raise InputError(f"effort must be a number that is not negative, not {effort!r}")
+        return CycleSearch(orbits, self.graph, doublings, effort, self._has_room, self.from_guess)
 
     def _visit(self, point: Point, kernel: Array) -> None:
         self.states.equation.move_to(point.u, point.parameter)
@@ -148,6 +150,7 @@ def explore(
     doublings: int = DOUBLINGS,
     accuracy: float | None = None,
     max_branches: int = MAX_BRANCHES,
+    effort: float = EFFORT,
     jvp: Jvp | None = None,
     jacobian: "JacobianFunction | None" = None,
     preconditioner: "Preconditioner | None" = None,
@@ -181,6 +184,10 @@ def explore(
         As in `follow_cycles`.
     max_branches : int
         If there are more, the graph says so in its `failures`.
+    effort : float
+        Families of cycles that are very unstable often lead to others without end. Those that leave a family with a
+        multiplier above 100 are taken by rising period, until they have cost this many times as much as the families
+        from Hopf points. `failures` names what was left.
     jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
         As in `follow`.
     scale, stability, parameter_name, settings, progress : optional
@@ -235,10 +242,10 @@ def explore(
             explorer.add(start)
             explorer.switch()
         elif orbits and cycle:
-            explorer.cycles(orbits, doublings).add(cycle)
+            explorer.cycles(orbits, doublings, effort).add(cycle)
         explorer.deflate([] if states.equation.others else parameters)
         if orbits:
-            explorer.cycles(orbits, doublings).complete()
+            explorer.cycles(orbits, doublings, effort).complete()
     return graph
 
 
@@ -264,6 +271,7 @@ def extend(
     bounds: tuple[float, float],
     *,
     max_branches: int = MAX_BRANCHES,
+    effort: float = EFFORT,
     jvp: Jvp | None = None,
     jacobian: "JacobianFunction | None" = None,
     preconditioner: "Preconditioner | None" = None,
@@ -289,7 +297,7 @@ def extend(
         From `follow`, `follow_cycles` or `explore`. A graph is also explored further.
     bounds : (float, float)
         The new range of p. It must hold the old one.
-    max_branches : int
+    max_branches, effort : int, float
         As in `explore`.
     jvp, jacobian, preconditioner, mass, measures, events, conserved, symmetries : optional
         As in `follow`.
@@ -356,5 +364,5 @@ def extend(
         explorer = _Explorer(states, result, max_branches)
         explorer.switch()
         if orbits and doublings is not None:
-            explorer.cycles(orbits, doublings).complete()
+            explorer.cycles(orbits, doublings, effort).complete()
     return result

@@ -112,7 +112,8 @@ class EigenSolver:
         matrix = dense_form(jacobian)
         with users_blas_threads(size >= LARGE_DENSE):
             values, vectors = _all_eigenvalues(matrix, jacobian)
-        return Spectrum.of(values, vectors, noise=_noise(matrix, jacobian, values, vectors, noise))
+        values, noise = _refined(matrix, jacobian, values, vectors, noise)
+        return Spectrum.of(values, vectors, noise=noise)
 
     def _rightmost(self, jacobian: Jacobian, units: Array, noise: float) -> Spectrum:
         # Units that differ but little would only spoil a symmetry of the matrix.
@@ -138,6 +139,7 @@ class EigenSolver:
                 if jacobian.matrix is None or jacobian.mass is not None or jacobian.matrix.shape[0] > LAST_RESORT:
                     raise UnknownStabilityError(str(error)) from error
         matrix = (jacobian.undeflated or jacobian).matrix
+        assert matrix is not None
 
         def stays_stable(old: Matrix, values: ComplexArray) -> bool:
             far = values[abs(values - centre) > radius * (1 - NOISE**0.5)]
@@ -201,17 +203,26 @@ def _with_mass(matrix: Array, mass: Array) -> tuple[ComplexArray, ComplexArray]:
     return values[finite], vectors[:, finite] * columns[:, None]
 
 
-def _noise(matrix: Array, jacobian: Jacobian, values: ComplexArray, vectors: ComplexArray, noise: float) -> float:
-    """How far errors in the entries can move an eigenvalue that is near the axis.
+def _refined(
+    matrix: Array, jacobian: Jacobian, values: ComplexArray, vectors: ComplexArray, noise: float
+) -> tuple[ComplexArray, float]:
+    """The eigenvalues, and how far errors in the entries can move one that is near the axis.
 
-    The largest eigenvalue gives a bound. A slow mode of a stiff system is often known far better than that.
+    The largest eigenvalue gives a bound. A slow mode of a stiff system is often known far better than that, and its
+    Rayleigh quotient has those digits.
     """
     listed = values.tolist()
-    largest = max(map(abs, listed), default=0.0)
-    if jacobian.mass is not None or all(abs(value.real) > noise * largest for value in listed):
-        return noise * largest
-    suspects = abs(values.real) <= noise * largest
+    bound = noise * max(map(abs, listed), default=0.0)
+    if jacobian.mass is not None or min([abs(value.real) for value in listed]) > bound:
+        return values, bound
+    suspects = abs(values.real) <= bound
     left, right = np.linalg.pinv(vectors, rcond=1e-300)[suspects], vectors[:, suspects].T
     own = noise * ((abs(left) @ abs(matrix)) * abs(right)).sum(axis=1)
-    own += 2 * abs((left @ matrix * right).sum(axis=1) - values[suspects])  # what the solver itself has left
-    return min(float(own[abs(values.real[suspects]) <= own].max(initial=0.0)), noise * largest)
+    changes = (left @ matrix * right).sum(axis=1) - values[suspects]
+    # The quotient squares the error of the solver, as a share of the distance to the next eigenvalue.
+    gaps = np.sort(abs(values[suspects, None] - values), axis=1)[:, min(1, len(values) - 1)]
+    shares = np.minimum((abs(changes) + EPSILON / noise * bound) / (gaps + 1e-300), 1.0)
+    own += shares * (2 * abs(changes) + EPSILON / noise * bound * (shares < 1e-3))
+    values = values.copy()
+    values[suspects] += np.where(shares < 1e-3, changes if np.iscomplexobj(values) else changes.real, 0.0)
+    return values, min(float(own[abs(values.real[suspects]) <= own].max(initial=0.0)), bound)

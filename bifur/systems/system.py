@@ -235,22 +235,24 @@ class System:
     def _input_values(self) -> list[float]:
         return [0.0] * len(self.variables) + list(self._parameters.values()) + [0.0] * bool(self.period)
 
-    def _scalar(self, program: Program, parameter: str) -> Callable[[ArrayLike, float], float]:
-        inputs, index, size = self._input_values(), self._inputs.index(parameter), len(self.variables)
+    def _scalar(self, program: Program, *free: str) -> Callable[..., float]:
+        inputs, indices, size = self._input_values(), [self._inputs.index(name) for name in free], len(self.variables)
 
-        def function(u: ArrayLike, p: float) -> float:
+        def function(u: ArrayLike, *values: float) -> float:
             given = np.ravel(u).tolist()[:size] + inputs[size:]
-            given[index] = p
+            for index, value in zip(indices, values, strict=True):
+                given[index] = value
             return float(program(given)[0])
 
         return function
 
-    def measure(self, expression: object, parameter: str) -> Callable[[ArrayLike, float], float]:
-        """A formula in the system's names, as a function of u and of one parameter."""
-        self.value_of(parameter)
+    def measure(self, expression: object, parameter: str, *more: str) -> Callable[..., float]:
+        """A formula in the system's names, as a function of u, of one parameter, and of any `more`."""
+        for name in (parameter, *more):
+            self.value_of(name)
         graph = self._graph.copy()
         with within(repr(str(expression)[:40])):
-            return self._scalar(Program(graph, [parse(graph, formula(expression), self._names)]), parameter)
+            return self._scalar(Program(graph, [parse(graph, formula(expression), self._names)]), parameter, *more)
 
     def period_at(self, parameter: str, value: float) -> float:
         """The period of the forcing, with one parameter at another value."""
