@@ -16,6 +16,7 @@ LONG = (
     "field_files",
     "free_energies",
     "ground_states",
+    "hard_branches",
     "labyrinth",
     "large_algebra",
     "paper_claims",

@@ -4,19 +4,16 @@ Each is made of normal forms that share p, and of variables that they drive. It 
 a saturating nonlinearity, rotated and shifted coordinates, units over six decades, and bounds up to 100 times too wide.
 """
 
-import time
-from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
 import bifur
+from benchmarks.verdicts import Known, Trial, report
 
-TOLERANCE = 1e-7  # of the natural range of p
 #: The kind, p, and the criticality or normal form.
-Known = tuple[str, float, str | None]
+Event = tuple[str, float, str | None]
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Block:
 
     size: int
     rates: Callable[[np.ndarray, float], list[float]]
-    events: list[Known]
+    events: list[Event]
     state: Callable[[float], list[float]] | None = None
 
 
@@ -37,7 +34,7 @@ class Case:
     u0: np.ndarray
     p0: float
     bounds: tuple[float, float]
-    events: list[Known]
+    events: list[Event]
     unit: float
     description: str
 
@@ -153,30 +150,13 @@ def generate(seed: int) -> Case:
     return Case(f, u0, unit * (p0 + origin), bounds, events, unit, description)
 
 
-def verdict(seed: int) -> str:
-    """Whether `follow` is right in kind, place and criticality; or says that it may not be; or is wrong in silence."""
+def trial(seed: int) -> Trial:
+    """`follow` on the system of a seed."""
     case = generate(seed)
-    try:
-        branch = bifur.follow(case.f, case.u0, case.p0, case.bounds)
-    except bifur.BifurError:
-        return "flagged"
-    if not branch.complete:
-        return "flagged"
-    found = sorted(branch.events, key=lambda event: event.parameter)
-    right = len(found) == len(case.events) and all(
-        (event.kind, event.criticality or event.normal_form) == (kind, more)
-        and abs(event.parameter - p) <= TOLERANCE * case.unit
-        for event, (kind, p, more) in zip(found, sorted(case.events, key=lambda known: known[1]), strict=True)
-    )
-    return "right" if right else "wrong in silence"
+    known = [Known(*event) for event in case.events]
+    return Trial(lambda: bifur.follow(case.f, case.u0, case.p0, case.bounds), known, case.unit, case.description)
 
 
 def main(seeds: range = range(1000)) -> None:
     """Count the verdicts."""
-    start = time.perf_counter()
-    with ProcessPoolExecutor() as pool:
-        verdicts = dict(zip(seeds, pool.map(verdict, seeds, chunksize=5), strict=True))
-    print(dict(Counter(verdicts.values())), f"in {time.perf_counter() - start:.0f} s")
-    for seed, word in verdicts.items():
-        if word != "right":
-            print(f"  {seed}: {word}, {generate(seed).description}")
+    report([(trial, seed) for seed in seeds])

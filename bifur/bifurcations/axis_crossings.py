@@ -27,6 +27,7 @@ MOST_SPLITS = 12  # of a step between opposite crossings; each takes them to the
 MOST_LEADERS = 4  # modes that are followed to their zeros in turn, where only some are computed at a time
 #: A root whose value is under this share of those at the ends is a zero, however steep. With more it is a jump.
 VANISHING = 1e-4
+MULTIPLE = 1e-7  # eigenvalues that agree to this share are one multiple one, which a solver splits by less
 MATCHED = 60  # modes nearest to the axis; the cost of pairing them grows as the cube
 
 #: The spectrum at a position s of a segment.
@@ -48,7 +49,11 @@ def matched_modes(before: Spectrum, after: Spectrum, units: Array | None) -> tup
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     i, j = (abs(spectrum.growth).argsort()[:MATCHED] for spectrum in (before, after))
     a, b = before.values[i, None], after.values[j]
-    overlap = _overlap(before.vectors, after.vectors, units)[i[:, None], j]
+    same = [abs(values[:, None] - values) <= MULTIPLE * abs(values) for values in (before.values[i], after.values[j])]
+    if np.count_nonzero(same[0]) + np.count_nonzero(same[1]) > len(i) + len(j):
+        overlap = _overlap_of_spaces((before.vectors[:, i], after.vectors[:, j]), same, units)
+    else:
+        overlap = _overlap(before.vectors, after.vectors, units)[i[:, None], j]
     cost = 1 - overlap + 0.3 * abs(a - b) / (abs(a) + abs(b) + 1e-300)
     rows, columns = best_assignment(cost)
     good = cost[rows, columns] < 1  # as much as for orthogonal vectors with equal values
@@ -66,6 +71,19 @@ def _overlap(first: ComplexArray, second: ComplexArray, units: Array | None) -> 
         first, second = (vectors / units[:, None] for vectors in (first, second))
         first, second = (vectors / np.linalg.norm(vectors, axis=0) for vectors in (first, second))
     return abs(first.conj().T @ second)
+
+
+def _overlap_of_spaces(
+    vectors: Sequence[ComplexArray], same: Sequence[NDArray[np.bool_]], units: Array | None
+) -> Array:
+    """The vectors of a multiple eigenvalue are any basis of its space, so those spaces are compared."""
+    bases = [each / (1.0 if units is None else units[:, None]) for each in vectors]
+    for basis, groups in zip(bases, same, strict=True):
+        for group in np.unique(groups, axis=0):
+            if np.count_nonzero(group) <= len(basis):
+                basis[:, group] = np.linalg.qr(basis[:, group])[0]
+    squares = same[0] @ abs(bases[0].conj().T @ bases[1]) ** 2 @ same[1]
+    return np.sqrt(np.minimum(squares / np.minimum.outer(same[0].sum(axis=1), same[1].sum(axis=0)), 1.0))
 
 
 def passing_zero(at: SpectrumAt, s: float, spectrum: Spectrum, small: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -6,9 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt
-from bifur.bifurcations.equilibria import JacobianModes, is_real
+from bifur.bifurcations.equilibria import JacobianModes, first_order_changes, is_real
 from bifur.bifurcations.extended_systems import ExtendedSystem, FoldSystem, HopfSystem
 from bifur.bifurcations.normal_forms import hopf_coefficient
 from bifur.bifurcations.windows import LEAST_LIMIT, OVERSHOOT
@@ -21,8 +22,9 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
 from bifur.linalg.eigenvalues import Spectrum
+from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.roots import find_root
-from bifur.linalg.vectors import Array, norm
+from bifur.linalg.vectors import Array, ComplexArray, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["curve_monitors"]
@@ -30,6 +32,7 @@ __all__ = ["curve_monitors"]
 VANISHING = 1e-4  # of a test function at its zero, as a share of that at the ends. A sign also changes at a pole.
 BESIDE = 1e-3  # in s, from a pole of the Lyapunov coefficient; nearer to it, its solves lose too many digits
 
+NO_MODES = Spectrum.of([])
 UNCLEAR_SIGN = Guard("criticality", "the sign of the Lyapunov coefficient is unclear within a step")
 
 
@@ -92,23 +95,38 @@ class _OtherModes(JacobianModes):
     def __init__(self, system: ExtendedSystem, settings: Settings) -> None:
         super().__init__(settings)
         self._system = system
+        #: The x of the last point, all its modes, and the indices of those that are not held.
+        self._latest: tuple[Array, Spectrum, NDArray[np.intp]] | None = None
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
         x, held = self._system.steady_state(point), self._system.critical_values(point.u)
         if self._system.n == len(held):
-            return Spectrum.of([])
-        spectrum = super().spectrum(self._system.equation, Point(x, x))
-        others = np.ones(len(spectrum.values), dtype=bool)
+            return NO_MODES
+        spectrum = self._solver(
+            self._jacobian(x), self._system.equation.scale(x[:-1], x[-1])[:-1], problem.residual_precision
+        )
+        values, others = spectrum.values.tolist(), list(range(len(spectrum.values)))
         for value in held:
-            others[np.where(others, abs(spectrum.values - value), np.inf).argmin()] = False
-        return spectrum.select(others)
+            others.remove(min(others, key=lambda k, value=value: abs(values[k] - value)))  # type: ignore[misc]
+        self._latest = point.x, spectrum, (kept := np.array(others, dtype=np.intp))
+        return spectrum.select(kept)
+
+    def _jacobian(self, x: Array) -> Jacobian:
+        return self._system.equation.jacobian(x[:-1], float(x[-1]))
+
+    def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
+        if self._latest and self._latest[0] is here.x and len(self._latest[2]) == len(spectrum.values):
+            _, whole, kept = self._latest
+            before, after = (self._jacobian(self._system.steady_state(point)) for point in (here, nearby))
+            if (changes := first_order_changes(before, after, whole)) is not None:
+                return changes[kept]
+        return super().exponent_changes(segment, here, nearby, spectrum)
 
     def vector_units(self, segment: Segment) -> Array:
         return segment.scale[: self._system.n]
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
-        x = self._system.steady_state(point)
-        return super().jacobian_error(self._system.equation, Point(x, x))
+        return self._jacobian(self._system.steady_state(point)).error
 
     def is_regular(self, crossing: AxisCrossing) -> bool:
         return isinstance(self._system, HopfSystem) or super().is_regular(crossing)

@@ -18,13 +18,14 @@ from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
+from bifur.linalg import small
 from bifur.linalg.assignment import best_assignment
 from bifur.linalg.eigenvalues import EigenSolver, Spectrum
-from bifur.linalg.jacobian import dense_form, is_symmetric
+from bifur.linalg.jacobian import Jacobian, dense_form, is_symmetric
 from bifur.linalg.vectors import Array, ComplexArray, norm, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["EquilibriumStability", "JacobianModes", "is_real"]
+__all__ = ["EquilibriumStability", "JacobianModes", "first_order_changes", "is_real"]
 
 #: A zero eigenvalue belongs to a turn if dp/ds there is under this share of that at the ends of the step.
 TURNING = 1e-5
@@ -110,17 +111,11 @@ class EquilibriumStability(JacobianModes):
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         """To first order they follow from the change of the Jacobian, given left eigenvectors too."""
-        problem, vectors = segment.corrector.problem, _vectors(spectrum)
+        problem = segment.corrector.problem
         before = problem.jacobian(here.u, here.parameter)
-        jacobian = (problem.jacobian if before.error else problem.newton_jacobian)(nearby.u, nearby.parameter)
-        if jacobian.mass is None and vectors.shape[0] == vectors.shape[1]:
-            with suppress(np.linalg.LinAlgError):
-                left = np.linalg.inv(vectors)
-                if (abs(left) * abs(vectors).T).max() < ILL_CONDITIONED:
-                    return (left * ((dense_form(jacobian) - dense_form(before)) @ vectors).T).sum(axis=1)
-        elif jacobian.mass is None and not vectors.imag.any() and is_symmetric(jacobian):
-            return np.array([v @ (jacobian.product(v) - before.product(v)) for v in vectors.real.T])
-        return super().exponent_changes(segment, here, nearby, spectrum)
+        after = (problem.jacobian if before.error else problem.newton_jacobian)(nearby.u, nearby.parameter)
+        changes = first_order_changes(before, after, spectrum)
+        return super().exponent_changes(segment, here, nearby, spectrum) if changes is None else changes
 
     def singular_places(self, segment: Segment) -> list[float]:
         return [segment.turning_point()] if self._folds.turns(segment) else []
@@ -204,8 +199,8 @@ class EquilibriumStability(JacobianModes):
         spectrum, along = at(s), unit(segment.interpolated(s).tangent[:-1])
         distances = abs(spectrum.values)
         ends = max(abs(at(end).values).min() for end in (0.0, 1.0))
-        small = passing_zero(at, s, spectrum, distances <= max(1e-4 * ends, spectrum.noise, 2 * distances.min()))
-        vectors = _vectors(spectrum)[:, small]
+        zero = passing_zero(at, s, spectrum, distances <= max(1e-4 * ends, spectrum.noise, 2 * distances.min()))
+        vectors = _vectors(spectrum)[:, zero]
         if not crossed or vectors.shape[1] > 1:
             sides = [at(s + side * segment.margin) for side in (-1, 1)]
             if vectors.shape[1] > 1:
@@ -234,6 +229,18 @@ class EquilibriumStability(JacobianModes):
                 if norm(solve(residual, NEWTON_FORCING) / scale) <= allowed:
                     return
         IMPERFECT.refuse(segment)
+
+
+def first_order_changes(before: Jacobian, after: Jacobian, spectrum: Spectrum) -> ComplexArray | None:
+    """Of the eigenvalues of one Jacobian, on the way to a very near one. It is None if that cannot be trusted."""
+    vectors = _vectors(spectrum)
+    if after.mass is None and vectors.shape[0] == vectors.shape[1]:
+        terms = (left := small.inverse(vectors)) * vectors.T
+        if np.maximum.reduce(abs(terms), None) < ILL_CONDITIONED:
+            return np.add.reduce(left.dot(dense_form(after) - dense_form(before)) * vectors.T, 1)
+    elif after.mass is None and not vectors.imag.any() and is_symmetric(after):
+        return np.array([v @ (after.product(v) - before.product(v)) for v in vectors.real.T])
+    return None
 
 
 def _finding(s: float, point: Point, event: Event, spectrum: Spectrum, critical: int) -> Finding:

@@ -4,6 +4,8 @@ The unknowns are vectors (u first) and then numbers (p last), and q is the param
 null vector are fixed by linear equations, which are renewed as it turns.
 """
 
+import cmath
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -118,7 +120,7 @@ class ExtendedSystem(Problem):
     def steady_state(self, point: Point) -> Array:
         """(u, p) at a point, with the equation set to its q."""
         self.equation.others[0] = point.parameter
-        return np.append(point.x[: self.n], point.x[-2])
+        return np.concatenate([point.x[: self.n], point.x[-2:-1]])
 
     def guess(self, u: Array, p: float, kernel: ComplexArray, frequency: float) -> Array:
         """x at an event."""
@@ -175,7 +177,7 @@ class ExtendedSystem(Problem):
         return self._scale
 
     def identity(self, x: Array) -> Array:
-        return np.append(x[: self.n], x[-2:]) / self.equation.family_scale()
+        return np.concatenate([x[: self.n], x[-2:]]) / self.equation.family_scale()
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
         return {"other_parameter": float(u[-1])} | self.equation.measures(u[: self.n], float(u[-1]))
@@ -384,22 +386,18 @@ class HopfSystem(ExtendedSystem):
         self._largest = max(self._largest, kappa)
         # Near ω = 0 a small change of the eigenvalues turns v into y, so time is measured by the largest ω.
         time = max(self._largest**-0.5, norm(y) / norm(v))
-        length = np.hypot(norm(v), kappa**0.5 * norm(y))
-        rows = [np.concatenate([v, kappa * y]), np.concatenate([-y, v]) / time]
+        length = math.hypot(norm(v), kappa**0.5 * norm(y))
+        rows = np.array([[v, kappa * y], [y / -time, v / time]]) / (units * length**2)
         scale = VECTOR_WEIGHT * length * units
-        return [row / np.tile(units, 2) / length**2 for row in rows], [
-            scale,
-            time * scale,
-            np.array([4 * self._largest]),
-        ]
+        return list(rows.reshape(2, -1)), [scale, time * scale, np.array([4 * self._largest])]
 
     def critical_values(self, z: Array) -> list[complex]:
-        root = np.sqrt(complex(-z[-2]))
+        root = cmath.sqrt(-z[-2])
         return [root, -root]
 
     def frequency(self, z: Array) -> float:
         """ω, or 0 beyond a Bogdanov-Takens point."""
-        return float(np.sqrt(max(z[-2], 0.0)))
+        return math.sqrt(max(z[-2], 0.0))
 
     def eigenvector(self, z: Array) -> ComplexArray:
         """That of iω."""

@@ -17,7 +17,7 @@ from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.linalg.solvers import KrylovLimits, bordered_solver, shifted_solver
 from bifur.linalg.taylor import taylor_coefficient
-from bifur.linalg.vectors import Array, ComplexArray, norm
+from bifur.linalg.vectors import Array, ComplexArray, is_finite, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["classified_branch_point", "classified_hopf_point", "hopf_coefficient"]
@@ -26,8 +26,9 @@ __all__ = ["classified_branch_point", "classified_hopf_point", "hopf_coefficient
 CANCELLED = 1e-7
 #: A transcritical branch turns back a little way off. If that is nearer than this in p, scaled, it is a pitchfork.
 UNRESOLVED = 1e-9
-DETUNING = 1e-5
-TURNS = np.exp(0.25j * np.pi * np.arange(4))
+DETUNING = 1e-5  # of the frequency; the error is its square, and rounding grows as its inverse
+TURNS = np.exp(0.25j * np.pi * np.arange(4))  # half a turn is enough, since the other half follows by parity
+_FIRST_HARMONIC, _SECOND_HARMONIC, _TWICE_ROUND = TURNS**-1 / 4, TURNS**-2 / 4, 2 * TURNS[:, None] ** 2
 
 
 def _taylor(
@@ -35,7 +36,7 @@ def _taylor(
 ) -> tuple[ComplexArray, float]:
     """`reduce` of the coefficients of t to the `order` in F(u + t v + t² w), for rows v and w; and its error."""
     u, p = x[:-1], float(x[-1])
-    if (exact := problem.exact_taylor(u, p, v, w)) and np.isfinite(exact[order - 2]).all():
+    if (exact := problem.exact_taylor(u, p, v, w)) and is_finite(exact[order - 2].ravel()):
         return reduce(exact[order - 2]), 0.0
 
     def curve(t: float) -> Array:
@@ -101,21 +102,21 @@ def hopf_coefficient(
     """
     u, p = x[:-1], float(x[-1])
     jacobian, units = problem.jacobian(u, p), problem.scale(u, p)[:-1]
-    size = 2 * float(np.linalg.norm(vector / units) / np.linalg.norm(vector))
-    q = vector / (size * np.linalg.norm(vector))
-    v = 2 * np.outer(TURNS, q).real
+    length = norm(abs(vector / units))
+    size, q = 2 * length / norm(abs(vector)), vector / (2 * length)
+    v = 2 * (TURNS[:, None] * q).real
     steady, double = (shifted_solver(jacobian, shift, limits, units) for shift in (0.0, 2j * frequency))
     # Just off the eigenvalue, the resolvent picks out the part of a vector along q. Two sides cancel the rest.
     detuning = DETUNING * frequency * (problem.residual_precision / 2e-16) ** 0.35
     right, left = (shifted_solver(jacobian, 1j * frequency + side * detuning, limits, units) for side in (1, -1))
-    dual = (q / units**2).conj() / np.linalg.norm(q / units) ** 2
+    dual = 4 * (q / units**2).conj()
 
     def bend(second: Array) -> Array:
-        mean, harmonic = steady(second.sum(axis=0) / 4), double(TURNS**-2 @ second / 4)
-        return -(mean + 2 * np.outer(TURNS**2, harmonic).real) / units
+        mean, harmonic = steady(np.add.reduce(second) / 4), double(_SECOND_HARMONIC.dot(second))
+        return -(mean + (_TWICE_ROUND * harmonic).real) / units
 
     def resonant(third: Array) -> ComplexArray:
-        forcing = TURNS.conj() @ third / 4
+        forcing = _FIRST_HARMONIC.dot(third)
         return np.array([detuning / 2 * dual @ (left(forcing) - right(forcing))])
 
     w, bend_error = _taylor(problem, x, v, 0 * v, 2, bend)

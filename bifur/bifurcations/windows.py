@@ -17,7 +17,7 @@ from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
 from bifur.linalg.vectors import Array, norm
 
-__all__ = ["LEAST_LIMIT", "OVERSHOOT", "Lookout", "is_shortest"]
+__all__ = ["FEW", "LEAST_LIMIT", "OVERSHOOT", "Lookout", "is_shortest"]
 
 #: A step goes this far towards where a mode would reach the axis. It then ends inside any window that opens there.
 OVERSHOOT = 1.4
@@ -217,8 +217,13 @@ class _Path(NamedTuple):
         return abs(self.change) > LEAP * steepest + AGREEMENT * min(self.first, abs(self.last)) + slack
 
     def dips(self, slack: float) -> bool:
-        """Whether a fall comes before a rise."""
+        """Whether a fall comes before a rise. One between two rising ends counts if it is deep."""
         falls, rises = self.leaving < -slack, self.arriving > slack
+        if abs(self.leaving + self.arriving) > 3 * abs(self.change) + slack and self.leaving * self.arriving > 0:
+            return (
+                self(self.lowest()) < (1 - AGREEMENT) * min(self.first, self.last) - slack
+                or self.leaving * self.change < 0
+            )
         return (falls and (rises or self.change > -slack)) or (rises and self.change < slack)
 
     def lowest(self) -> float:

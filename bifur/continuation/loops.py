@@ -1,6 +1,7 @@
 """Whether a curve passes through a given solution: for closing loops, and for knowing a branch again."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bifur.continuation.branches import Branch
@@ -10,14 +11,14 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
-from bifur.linalg.vectors import norm
+from bifur.linalg.vectors import Array, norm
 from dynamics.errors import ConvergenceError
 
 __all__ = ["SAME", "ClosedLoop", "distance", "lies_on", "same_distance"]
 
 #: Solutions this near in the scaled norm are the same.
 SAME = 2e-6
-NEAR = 2e-3
+NEAR = 2e-3  # a cubic through the ends of a step may miss the branch by this much
 
 
 def same_distance(corrector: Corrector) -> float:
@@ -37,20 +38,38 @@ def _passage(corrector: Corrector, start: Point, end: Point, point: Point) -> fl
     length = distance(corrector, start, end)
     if length == 0 or distance(corrector, start, point) + distance(corrector, end, point) > 1.2 * length + SAME:
         return None
-    from scipy.optimize import minimize_scalar
-
     segment = Segment(corrector, start, end)
-    for allowed in (NEAR + 0.02 * length, same_distance(corrector)):
-        best = minimize_scalar(
-            lambda s: distance(corrector, segment.interpolated(s), point) ** 2, bounds=(0, 1), options={"xatol": 1e-9}
+    own, target = corrector.alike(segment.end, point)
+    identity = corrector.on(target.discretisation).problem.identity
+    goal = identity(target.x)
+
+    def miss(s: float) -> Array:
+        return (
+            identity(corrector.carried(segment.interpolate(s)[0], segment.end.discretisation, own.discretisation))
+            - goal
         )
-        if best.fun > allowed**2:
+
+    s = 0.5
+    for allowed in (NEAR + 0.02 * length, same_distance(corrector)):
+        s, gap = _nearest(miss, s)
+        if gap > allowed:
             return None
         try:
-            segment.anchor([best.x])
+            segment.anchor([s])
         except ConvergenceError:
-            return float(best.x) if best.fun < 1e-8 else None
-    return float(best.x)
+            return s if gap < NEAR / 20 else None
+    return s
+
+
+def _nearest(miss: Callable[[float], Array], s: float) -> tuple[float, float]:
+    """The s from 0 to 1 at which a nearly straight curve is nearest to 0, and its distance. By Gauss and Newton."""
+    for _ in range(20):
+        here = miss(s)
+        slope = (miss(s + 1e-4) - here) / 1e-4
+        s, before = min(max(s - float(here @ slope) / (float(slope @ slope) + 1e-300), 0.0), 1.0), s
+        if abs(s - before) < 1e-9:
+            break
+    return s, norm(miss(s))
 
 
 def lies_on(corrector: Corrector, branch: Branch, point: Point) -> bool:

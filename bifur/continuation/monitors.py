@@ -22,6 +22,7 @@ __all__ = ["Condition", "Finding", "Folds", "Monitor", "changes_sign"]
 LEFT_AT_A_FOLD = 1e-2  # of dp/ds at the ends of its step; with more, the turn is a corner
 #: A scaled dp/ds this small is within the error of a tangent, and has no sign.
 VERTICAL = 2e-9
+NEARLY_LEVEL = 0.3  # of dp/ds at the less steep end of a step
 SAMPLES = np.linspace(0, 1, 21)  # at which a cubic's slope is looked at; a dip between them is under 1% of it
 
 CORNER = Guard("corner", "the branch turns without becoming level", overrulable=False)
@@ -110,12 +111,15 @@ class Folds(Monitor):
         if changes_sign(before, after):
             return True
         # Two folds in one step leave the signs alone, but show in the cubic through its ends.
-        if max(abs(before), abs(after)) <= 3 * np.sign(before) * segment.chord[-1]:
-            return False  # which makes it monotone (Fritsch and Carlson, 1980)
+        if abs(before + after) <= 2.2 * np.sign(before) * segment.chord[-1] and max(abs(before), abs(after)) < 3 * min(
+            abs(before), abs(after)
+        ):
+            return False  # its slope is then nearly linear
         t = SAMPLES
         slope = before * (1 - t) + after * t + 6 * t * (1 - t) * (segment.chord[-1] - (before + after) / 2)
         noise = 100 * segment.corrector.settings.tolerance * segment.scale[-1]
-        if (np.sign(before) * slope).min() < -noise:
+        # The cubic is least to be trusted where its slope nearly vanishes between two steep ends.
+        if (np.sign(before) * slope).min() < NEARLY_LEVEL * min(abs(before), abs(after)) - noise:
             TWO_FOLDS.refuse(segment)
         return False
 

@@ -1,6 +1,6 @@
 """One solution on a branch."""
 
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -68,6 +68,8 @@ class Point:
     def __post_init__(self) -> None:
         if self.discretisation == ():
             object.__setattr__(self, "discretisation", len(self.x) - 1)
+        if not self.measures and self.unstable is None and self.other_parameter is None:
+            return
         for name in ("unstable", "other_parameter"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, "measures", self.measures | {name: value})
@@ -82,8 +84,14 @@ class Point:
     @property
     def parameter(self) -> float:
         """p."""
-        return float(self.x[-1])
+        return float(self.x.item(-1))
 
     def reversed(self) -> "Point":
         """The same point, facing the other way."""
-        return replace(self, tangent=-self.tangent)
+        return self._with(tangent=-self.tangent)
+
+    def _with(self, **changes: object) -> "Point":
+        """As `dataclasses.replace`, at a tenth of its cost. The caller keeps the measures in step with the fields."""
+        other = object.__new__(type(self))
+        other.__dict__.update(self.__dict__, **changes)
+        return other

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.continuation.points import Discretisation, Point
 from bifur.linalg.jacobian import Jacobian
@@ -121,9 +122,12 @@ class Problem(ABC):
         """The longest safe step from a point."""
         return np.inf
 
-    def predicted(self, start: Point, guess: Array, length: float) -> Array:
-        """The guess for x at the end of a step of this length, if the problem knows a better one than the driver's."""
-        return guess
+    def logarithmic_entries(self, x: Array) -> NDArray[np.bool_] | None:
+        """Which entries of x change by factors, such as a population in a deep trough, if any do.
+
+        Their logarithms are predicted and interpolated.
+        """
+        return None
 
     def step_accepted(self, point: Point) -> bool:
         """Learn of the point from which the next step leaves: the start of each direction, and each step's end.

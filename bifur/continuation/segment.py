@@ -3,8 +3,10 @@
 import bisect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.guards import Guard
@@ -13,10 +15,17 @@ from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import EPSILON, Array, norm
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Segment"]
+__all__ = ["Segment", "factors"]
 
+#: Solutions are put this far to either side of a singular point, in arclength and as a share of a shorter step. The
+#: cubic between them then errs by the fourth power of that, which is under the tolerance.
 ANCHOR_DISTANCE, ANCHOR_SHARE = 1.5e-3, 0.04
-CLOSE = 1e-5
+CLOSE = 1e-5  # between nearer points, the tolerance leaves too few digits of the chord for a curvature
+
+
+def factors(logarithms: Array) -> Array:
+    """Their exponentials, short of overflow."""
+    return np.exp(logarithms.clip(-100.0, 100.0))
 
 
 class Segment:
@@ -34,6 +43,7 @@ class Segment:
         self.length = norm(self.chord / self.scale)
         self._across = self.chord / (self.scale**2 * (self.length**2 or 1.0))
         self._known = {0.0: self.start, 1.0: self.end}
+        self._velocities: dict[Point, Array] = {}
 
     def position(self, x: Array) -> float:
         """The s of any x."""
@@ -45,7 +55,9 @@ class Segment:
 
     def velocity(self, point: Point) -> Array:
         """dx/ds at a point of the segment."""
-        return point.tangent / self.advance(point.tangent)
+        if (known := self._velocities.get(point)) is None:
+            known = self._velocities[point] = point.tangent / self.advance(point.tangent)
+        return known
 
     def interpolate(self, s: float) -> tuple[Array, Array]:
         """x and dx/ds at s, from the cubic through the two nearest points that are known."""
@@ -61,16 +73,29 @@ class Segment:
             [t * t * (3 - 2 * t), width * t * (1 - t) ** 2 * to_a, -width * t * t * (1 - t) * to_b],
             [2 * bend / width, (1 - t - bend) * to_a, (t - bend) * to_b],
         ]
-        change, velocity = np.array(weights) @ np.array([b.x - a.x, a.tangent, b.tangent])
-        return a.x + change, velocity
+        change, velocity = np.array(weights).dot([b.x - a.x, a.tangent, b.tangent])
+        x = a.x + change
+        if self._logarithmic is not None:
+            k = self._logarithmic & (a.x * np.sign(b.x) > 0)
+            logarithms, rates = np.array(weights).dot(
+                [np.log(b.x[k] / a.x[k]), a.tangent[k] / a.x[k], b.tangent[k] / b.x[k]]
+            )
+            x[k] = a.x[k] * factors(logarithms)
+            velocity[k] = x[k] * rates
+        return x, velocity
+
+    @cached_property
+    def _logarithmic(self) -> NDArray[np.bool_] | None:
+        return self.corrector.problem.logarithmic_entries(self.end.x)
 
     def bending(self) -> tuple[Array, Array]:
         """The second and third derivative by arclength, at its end, of the cubic through both ends."""
         if self.length < CLOSE:
             return np.zeros_like(self.chord), np.zeros_like(self.chord)
-        before, after = self.velocity(self.start) - self.chord, self.velocity(self.end) - self.chord
-        rate = self.advance(self.end.tangent)
-        return (2 * before + 4 * after) * rate**2, (before + after) * (6 * rate**3)
+        square, cube = 2 * (rate := self.advance(self.end.tangent)) ** 2, 6 * rate**3
+        weights = np.array([[square, 2 * square, -3 * square], [cube, cube, -2 * cube]])
+        second, third = weights.dot([self.velocity(self.start), self.velocity(self.end), self.chord])
+        return second, third
 
     def interpolated(self, s: float) -> Point:
         """The point of the interpolant at s. Near an `anchor` it is on the branch to the solver's tolerance."""

@@ -1,5 +1,6 @@
 """One pseudo-arclength step at a time (Keller, 1977), with step control by curvature."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,9 +12,10 @@ from bifur.continuation.ends import End, StopReason, as_end
 from bifur.continuation.guards import LOG, SOLVER, Guard, StepTooLongError, Tries
 from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Discretisation, Point
-from bifur.continuation.segment import Segment
+from bifur.continuation.problem import Problem
+from bifur.continuation.segment import Segment, factors
 from bifur.linalg.differences import NotFiniteError
-from bifur.linalg.vectors import Array, norm, unit
+from bifur.linalg.vectors import Array, norm
 from dynamics.errors import ConvergenceError, InputError, ResolutionError
 from dynamics.runtime.threads import one_blas_thread
 
@@ -51,7 +53,9 @@ def measured(corrector: Corrector, monitors: Sequence[Monitor], point: Point) ->
             unstable = monitor.unstable_modes(problem, point)
             if unstable is not None and "unstable" in measures:
                 raise InputError("the measure 'unstable' holds the computed stability; give yours another name")
-    return replace(point, measures=point.measures | measures, unstable=unstable)
+    measures = point.measures | measures | ({} if unstable is None else {"unstable": unstable})
+    other = measures.get("other_parameter") if point.other_parameter is None else point.other_parameter
+    return point._with(measures=measures, unstable=measures.get("unstable"), other_parameter=other)
 
 
 def _place(finding: Finding) -> float:
@@ -88,9 +92,12 @@ class Stepper:
         ):
             self.stop_reason = StopReason.BOUND
 
-    @one_blas_thread
     def step(self) -> Step | None:
         """Take one step, as long a one as succeeds. Returns None if none does."""
+        with one_blas_thread:
+            return self._step()
+
+    def _step(self) -> Step | None:
         problem = self.corrector.on(self.point.discretisation).problem
         if self._corner and self._corner.before.x is self.point.x:
             return self._round(self._corner)
@@ -165,8 +172,7 @@ class Stepper:
         if self._corner:
             end, on_bound = self._corner.before, False
         else:
-            guess, direction, share = self._predict(start)
-            guess, on_bound = corrector.problem.predicted(start, guess, (share or 1.0) * self._length), bool(share)
+            guess, direction, on_bound = self._predict(start, corrector.problem)
             end = corrector.point(guess, direction, fixed=on_bound, reach=self._length / 2)
         segment = Segment(corrector, self.point, end, self._tries.overruled)
         turn = self._turn(segment)  # refuses a bad step before its resolution is paid for
@@ -205,35 +211,35 @@ class Stepper:
             (second, third), source = self._bending
             self._bending = (second / stretch**2, third / stretch**3), source
             self._length, self._stretches = self._length * stretch, min(self._stretches / stretch, 1.0)
-            point = replace(point, tangent=point.tangent / stretch)
+            point = point._with(tangent=point.tangent / stretch)
         self.point = point
         return stretch
 
-    def _predict(self, start: Point) -> tuple[Array, Array, float | None]:
-        """A guess to third order, its tangent, and the share of the step if it was drawn back onto a bound."""
+    def _predict(self, start: Point, problem: Problem) -> tuple[Array, Array, bool]:
+        """A guess to third order, its tangent, and whether it was drawn back onto a bound."""
         derivatives, source = self._bending
-        second, third = (self.corrector.carried(d, source, start.discretisation) for d in derivatives)
-        h = self._length
-        advance = h * start.tangent + h**2 / 2 * second + h**3 / 6 * third
-        turn = h * second + h**2 / 2 * third
-        p = start.parameter + advance[-1]
+        h, series = self._length, [self.corrector.carried(d, source, start.discretisation) for d in derivatives]
+        advance, turn = np.array([[h, h**2 / 2, h**3 / 6], [0.0, h, h**2 / 2]]).dot([start.tangent, *series])
+        p = start.parameter + float(advance[-1])
         bound = min(max(p, self.bounds[0]), self.bounds[1])
-        if bound == p or bound == start.parameter:
-            return start.x + advance, start.tangent + turn, None
-        # F may not be defined beyond a bound, so the step is aimed at it.
-        share = (bound - start.parameter) / advance[-1]
-        guess = start.x + share * advance
-        guess[-1] = bound
-        return guess, start.tangent + share * turn, float(share)
+        if on_bound := bound not in (p, start.parameter):
+            # F may not be defined beyond a bound, so the step is aimed at it.
+            share = (bound - start.parameter) / advance[-1]
+            h, advance, turn = share * h, share * advance, share * turn
+        guess = start.x + advance
+        guess[-1] = bound if on_bound else p
+        if (entries := problem.logarithmic_entries(start.x)) is not None:
+            guess[entries] = start.x[entries] * factors(h * start.tangent[entries] / start.x[entries])
+        return guess, start.tangent + turn, on_bound
 
     def _turn(self, segment: Segment) -> float:
         """How far the branch turns in a segment. A jump shows as a chord that strays from the tangents."""
         if segment.length <= 100 * self.settings.tolerance:
             return 0.0
-        chord, before, after = (
-            unit(v / segment.scale) for v in (segment.chord, segment.start.tangent, segment.end.tangent)
-        )
-        turn = norm(chord - before) + norm(after - chord)
+        lines = np.array([segment.chord, segment.start.tangent, segment.end.tangent]) / segment.scale
+        (chord, *along), (_, before, _), (_, _, after) = lines.dot(lines.T).tolist()
+        cosines = along[0] / math.sqrt(chord * before), along[1] / math.sqrt(chord * after)
+        turn = math.sqrt(abs(2 - 2 * cosines[0])) + math.sqrt(abs(2 - 2 * cosines[1]))
         if turn > 2 * self.settings.angle:
             TURN.refuse(segment)
         return turn

@@ -19,11 +19,12 @@ __all__ = ["TROUGH", "Condensation", "CyclicSolver"]
 
 FULL = 0.06  # the share of its entries, beyond which a sparse matrix fills in and dense factors cost less
 BORDER_WEIGHT = 1e-3  # so that a row with an integral, which mixes large and tiny unknowns, is the last to be a pivot
-#: The inverses of a nearby orbit are corrected until the next change would be under this share, which is rounding.
-CORRECTED = 1e-13
-#: An unknown that is under this share of its unit is solved for in a unit of its own size, interval by interval. The
+#: The inverses of a nearby orbit are corrected until the next change would be under this share, which no
+#: multiplier's fifth digit and no event can feel.
+CORRECTED = 1e-11
+#: An unknown that falls under this share of its unit is solved for in a unit of its own size, interval by interval. The
 #: period can depend on all the digits of a population that is 1e-100 of its peak.
-TROUGH = 1e-5
+TROUGH = 1e-4
 MOST_CORRECTIONS = 4  # more cost as much as new inverses
 
 
@@ -69,10 +70,10 @@ class Condensation:
     @cached_property
     def grading(self) -> Array | None:
         """Where there are troughs, the unit of each unknown in each interval, as a share of its usual one."""
-        sizes = (abs(self._values[:, -1]) + abs(self._values[:, -3])) / (TROUGH * self.units)
-        if sizes.min() > 1 or self._mass is not None or not isinstance(self._by_state, np.ndarray):
+        sizes = (abs(self._values[:, -1]) + abs(self._values[:, -3])) / self.units
+        if sizes.min() > TROUGH or self._mass is not None or not isinstance(self._by_state, np.ndarray):
             return None
-        sizes[:, sizes.max(axis=0) < 1] = 1.0
+        sizes[:, (sizes.max(axis=0) < TROUGH) | (sizes.min(axis=0) > TROUGH)] = 1.0
         # An unknown that is only small by cancellation is driven by larger ones, and must have their unit.
         couplings = abs(self._rates).max(axis=1) * (1 - np.eye(self.size))
         sizes = np.maximum(sizes, abs(self._columns).reshape(self.count, DEGREE, self.size, 2).max(axis=(1, 3)))
@@ -107,7 +108,7 @@ class Condensation:
 
     def within(self, right: Array, rtol: float = CORRECTED) -> Array:
         """Solves for the values within each interval, with its left end and (T, p) held."""
-        if self._nearby:
+        if self._nearby and self.grading is None:
             solve, gap = self._nearby._factors, self._rates - self._nearby._rates
             total = change = solve(right)
             first = last = abs(total).max() + 1e-300
@@ -132,13 +133,14 @@ class Condensation:
         """For each interval, the linearised flow from its left end to its right."""
         return self.responses[:, -self.size :, : self.size]
 
-    @property
-    def graded_maps(self) -> Array:
-        """The same, in the graded units of each end."""
-        grading = self.grading
+    def graded_maps(self, grading: Array | None) -> Array:
+        """The same, with the unknowns at the right end of each interval in these shares of their units."""
         return (
             self.maps if grading is None else self.maps * (np.roll(grading, 1, axis=0)[:, None] / grading[:, :, None])
         )
+
+
+_identity = lru_cache(maxsize=8)(np.eye)
 
 
 @lru_cache(maxsize=8)
@@ -154,7 +156,7 @@ class CyclicSolver:
         self._condensation, self._rows = condensation, rows[:, :-2]
         reduced = self._rows.reshape(2, count, -1).transpose(1, 0, 2) @ responses
         corner, links = reduced[:, :, size:].sum(axis=0) + rows[:, -2:], np.empty((count, size, 2 * size + 2))
-        links[:, :, :size], links[:, :, size:-2] = condensation.graded_maps, -np.eye(size)
+        links[:, :, :size], links[:, :, size:-2] = condensation.graded_maps(condensation.grading), -_identity(size)
         links[:, :, -2:] = responses[:, -size:, size:]
         self._grading = grading = condensation.grading
         if grading is not None:
@@ -169,7 +171,7 @@ class CyclicSolver:
         """(dU, dT, dp), flat, for r and the right-hand sides of the two rows."""
         condensation = self._condensation
         count, size = condensation.count, condensation.size
-        own, known = condensation.within(residual.reshape(count, -1, 1)), np.empty((count, size + 2, 1))
+        own, known = condensation.within(residual.reshape(count, -1, 1), CORRECTED**0.5), np.empty((count, size + 2, 1))
         right, grading = -own[:, -size:, 0], self._grading
         levels = self._weights * (levels - self._rows @ own.ravel())
         ends, extra = self._ring(right if grading is None else right / grading, levels)

@@ -1,5 +1,6 @@
 """Where a family of cycles ends: at a junction, or where its period diverges. Each claim is checked by other means."""
 
+import math
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ __all__ = ["Ends"]
 
 #: Amplitudes of the odd part, scaled. From the one a junction is sought. Under the other, rounding decides p.
 SMALL, TINY = 5e-3, 1e-6
+APPROACH = 0.7  # of the way to a junction, in one step
+#: The shares by which an amplitude may grow in one step: the first until the critical multiplier is `NONLINEAR` away
+#: from 1, and the second from then on. The norm alone would allow more where the units are too large.
+FIRST_GROWTH, STEADY_GROWTH, NONLINEAR = 3.0, 0.4, 0.15
 SETTLED = 2e-7  # of p, while the period grows by a fifth; that leaves a homoclinic end six digits
 STRETCH = 1.2  # that fifth
 #: Towards a saddle-focus, p swings without end. It has settled once a swing is under so many times `SETTLED`.
@@ -50,6 +55,7 @@ class Ends:
         self._trail = list[_Seen]()
         self._latest: Array | None = None
         self._first_units: Array | None = None
+        self._growth = FIRST_GROWTH
         self._ahead: Junction | None = None
         #: By the x of the last point of a walk, the junction that it ended at, and whether nothing can lie between.
         self.junctions: dict[bytes, tuple[Junction, bool]] = {}
@@ -59,7 +65,16 @@ class Ends:
         if not self._can_halve:
             return np.inf
         amplitude, rate = odd_part(problem, point)
-        limit = amplitude * (0.7 / -rate if rate < 0 else 3 / (rate + 1e-300)) if amplitude > TINY / 100 else np.inf
+        if self._growth > STEADY_GROWTH:
+            # The critical multiplier leaves 1 with the square of the amplitude, and shows when that is no longer small.
+            others = problem.floquet(point.u, point.parameter).others
+            self._growth = min(self._growth, math.sqrt(NONLINEAR / (abs(others - 1).min(initial=1.0) + 1e-300)) - 1)
+        growth = max(self._growth, STEADY_GROWTH)
+        limit = (
+            amplitude * (APPROACH / -rate if rate < 0 else growth / (rate + 1e-300))
+            if amplitude > TINY / 100
+            else np.inf
+        )
         speeds, weights = _speeds(problem, point), problem.mesh.weights.ravel()
         if problem.is_forced or weights @ (speeds < LINGERING * (weights @ speeds)) < 0.4:
             return limit

@@ -16,7 +16,7 @@ from bifur.bifurcations.stability import StabilitySearch
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.guards import Guard
-from bifur.continuation.monitors import Finding, changes_sign
+from bifur.continuation.monitors import Finding, Folds, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
@@ -43,7 +43,7 @@ FLAT, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be roun
 #: How many multipliers cross the unit circle at each kind of event, unless a symmetry makes them double.
 CROSSING = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
 
-_UNIT_VECTORS = np.eye(3)
+_UNIT_VECTORS, _FOLDS = np.eye(3), Folds()
 
 #: No mesh has the symmetry of a branch point exactly. Right at one, that leads the next step onto the other branch.
 LANDING = Guard("landing", "a step ends on a branch point")
@@ -298,6 +298,7 @@ class Multipliers(StabilitySearch):
             return unknown
         if last.floquet.error > DOUBTFUL:
             return [Finding(1.0, segment.end, doubt="the trivial multiplier is far from 1")]
+        _FOLDS.turns(segment)  # which refuses a step that may hold two
         step = _Step(segment, first, last)
         found = [each.finding() for each in step.events()]
         for doubt in step.doubts:

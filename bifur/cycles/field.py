@@ -80,7 +80,9 @@ class Field:
             return FieldSlopes(both[:, :, :size], both[:, :, size:])
         order = 2 if rough and self.equation.residual_precision < 1e-12 else 4
         widening = (self.equation.residual_precision / 2e-16) ** 0.2
-        lengths = widening * np.clip(abs(states), FINEST * units[:size], units[:size])
+        # An unknown that keeps its sign may be a density, which a difference must not take through 0.
+        least = FINEST * units[:size] * ~(states * np.sign(states[0]) > 1e-280).all(axis=0)
+        lengths = widening * np.clip(abs(states), least, units[:size])
         if kinked:
             states, lengths = states.copy(), BESIDE_A_KINK * lengths
             states[DEGREE - 1 :: DEGREE] += BACK * (states[DEGREE - 2 :: DEGREE] - states[DEGREE - 1 :: DEGREE])

@@ -55,7 +55,7 @@ from dynamics.runtime.threads import one_blas_thread
 __all__ = ["CycleEvents", "Orbits", "first_state", "follow_cycles"]
 
 #: A step of cycles is dear, and their norm is an integral, which sees less than that of a steady state.
-SETTINGS = Settings(max_step=0.1, angle=0.25, tolerance=1e-9, min_step=1e-8)
+SETTINGS = Settings(step=0.04, max_step=0.15, angle=0.35, tolerance=1e-9, min_step=1e-8)
 MOVED = 1e-5  # a start that is this far from a solution, scaled, belongs to another equation
 #: f may change by this share after one period of its forcing, so that a period can be given to five digits.
 PERIODIC = 1e-4
@@ -226,13 +226,13 @@ class Orbits:
 
     def _check_solves(self, corrector: Corrector, point: Point, message: str) -> None:
         residual, scale = corrector.residual(point.x), corrector.scale(point.x)
-        offset = corrector.residual(
-            point.x + MOVED * scale * np.random.default_rng(0).normal(size=len(scale)) / np.sqrt(len(scale))
+        move = MOVED * scale * np.random.default_rng(0).normal(size=len(scale)) / np.sqrt(len(scale))
+        if (entries := corrector.problem.logarithmic_entries(point.x)) is not None:
+            move[entries] *= point.x[entries] * np.sqrt(len(scale)) / scale[entries]
+        own, moved = (
+            abs(r[:-1]).reshape(-1, self.field.size).max(axis=0) for r in (residual, corrector.residual(point.x + move))
         )
-        if (
-            abs(residual[:-1]).reshape(-1, self.field.size).max(axis=0)
-            > abs(offset[:-1]).reshape(-1, self.field.size).max(axis=0) / 2
-        ).any():
+        if (own > moved / 2).any():
             raise InputError(f"{message}; give the f and the options that it came from")
 
     def _hopf_point(self, state: Array, p: float, frequency: float) -> HopfPoint:

@@ -16,11 +16,14 @@ from bifur.continuation.segment import Segment
 from bifur.cycles.floquet import Floquet
 from bifur.cycles.problem import Collocation
 from bifur.linalg.roots import find_root
-from bifur.linalg.vectors import unit
+from bifur.linalg.vectors import EPSILON, unit
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Place", "Stretch", "collocation_at"]
 
+WIDEST = (
+    0.015  # of a step, to either side of a zero; the cubic there errs by a millionth of that through the whole step
+)
 MOST_CLOSEUPS = 6  # for one zero. Each is a step of Newton's method on the test, so the second is rarely needed.
 
 
@@ -64,6 +67,7 @@ class Stretch:
     ) -> None:
         self.segment, self.span, self._floquets = segment, span, known or {}
         self._problem = cast(Collocation, segment.corrector.problem)
+        self._margin = min(segment.margin, WIDEST * (self._problem.residual_precision / EPSILON) ** 0.1)
         self._points, self._closeups = {0.0: segment.origin, 1.0: segment.end}, list[Stretch]()
 
     def point(self, t: float) -> Point:
@@ -95,7 +99,7 @@ class Stretch:
 
     def _closeup(self, s: float) -> "Stretch":
         """A short stretch round a position, on the finer mesh. Events that lie close together share one."""
-        margin = self.segment.margin
+        margin = self._margin
         for known in self._closeups:
             if abs(sum(known.span) / 2 - s) < margin / 2:
                 return known
@@ -111,7 +115,7 @@ class Stretch:
 
     def zero(self, test: Test, lower: float = 0.0, upper: float = 1.0) -> Place:
         """The same on the finer mesh. Raises `ConvergenceError` if it does not hold there."""
-        margin, at_lower = self.segment.margin, test(Place(self, lower))
+        margin, at_lower = self._margin, test(Place(self, lower))
         s, bracket = self.root(test, lower, upper, margin / 4).t, [lower - margin, upper + margin]
         for _ in range(MOST_CLOSEUPS):
             closeup = self._closeup(s)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.continuation.ends import End
 from bifur.continuation.points import Discretisation, Point
@@ -263,9 +264,10 @@ class Collocation(Problem):
         """The map of each interval, and the velocity at its right end. Only troughs that are resolved are magnified."""
         condensation, increments = orbit.condensation, self.mesh.increments(self.values(orbit.u))[:, -1]
         velocities = increments / (self.mesh.widths[:, None] * condensation.units)
-        if self.has_troughs and condensation.grading is not None:
-            return condensation.graded_maps, velocities / condensation.grading
-        return condensation.maps, velocities
+        if (grading := condensation.grading) is None:
+            return condensation.maps, velocities
+        grading = grading if self.has_troughs else np.maximum(grading, resolution.DEEPEST)
+        return condensation.graded_maps(grading), velocities / grading
 
     def floquet(self, u: Array, p: float) -> Floquet:
         """The multipliers of an orbit."""
@@ -354,15 +356,13 @@ class Collocation(Problem):
         walk.reference, walk.phases = (here.mesh, values, walk.units), {}
         return True
 
-    def predicted(self, start: Point, guess: Array, length: float) -> Array:
-        """A population in a deep trough changes by factors, so its logarithm is extrapolated."""
-        if not self.has_troughs:
-            return guess
-        states, changes = (v[:-2].reshape(-1, self.size) for v in (start.x, length * start.tangent))
-        is_deep = (states * states[0] > 0).all(axis=0) & (abs(states).min(axis=0) < TROUGH * self.units)
-        factors = np.exp((changes[:, is_deep] / states[:, is_deep]).clip(-100.0, 100.0))
-        guess[:-2].reshape(states.shape)[:, is_deep] = states[:, is_deep] * factors
-        return guess
+    def logarithmic_entries(self, x: Array) -> NDArray[np.bool_] | None:
+        """Those of the unknowns that keep their sign and span many decades, as far as the mesh resolves those."""
+        states = x[:-2].reshape(-1, self.size).T.copy()
+        shares = (states * np.sign(states[:, :1])).min(axis=1) / self.units
+        if not (is_deep := (shares < TROUGH) & (shares > (0.0 if self.has_troughs else resolution.DEEPEST))).any():
+            return None
+        return np.concatenate([np.tile(is_deep, states.shape[1]), [False, False]])
 
     def step_limit(self, point: Point) -> float:
         return self.ends.step_limit(self, point)

@@ -180,8 +180,6 @@ class Linearization:
 
     def bend(self, x: Array, direction: Array) -> Slopes:
         """The derivative of the `slopes` along a direction in x."""
-        from scipy.sparse.linalg import LinearOperator
-
         size = self._size
         if self._exact and (exact := _split(self._exact.bend(direction, x[:size], *x[size:].tolist()))):
             return exact
@@ -189,6 +187,8 @@ class Linearization:
         (ahead, columns), (behind, others) = (self.jacobian(x + side * direction, rough=True) for side in (h, -h))
         if ahead.matrix is not None and behind.matrix is not None:
             return (ahead.matrix - behind.matrix) * (0.5 / h), (columns - others) * (0.5 / h)
+        from scipy.sparse.linalg import LinearOperator
+
         operator = LinearOperator(
             (size, size), lambda v: (ahead.product(v) - behind.product(v)) * (0.5 / h), dtype=float
         )

@@ -24,7 +24,7 @@ def assembled(
     `units` are those of the unknowns of the border.
     """
     first, count = grid[0][0], len(columns)
-    size, by_parameter = count // len(grid), np.append(columns[:, -1], np.zeros(len(rows)))
+    size, by_parameter = count // len(grid), np.concatenate([columns[:, -1], np.zeros(len(rows))])
     if isinstance(first, np.ndarray):
         matrix = np.zeros((rows.shape[1],) * 2)
         matrix[:count, count:], matrix[count:] = columns[:, :-1], rows

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bifur.linalg import small
 from bifur.linalg.jacobian import Jacobian, dense_form, in_units
 from bifur.linalg.rightmost import beyond_disc
 from bifur.linalg.solvers import LARGE_DENSE, KrylovLimits, shifted_solver
@@ -20,6 +21,7 @@ ALL_BY_PRODUCTS = 600  # matrix-free, since a few by GMRES take more products th
 MOST_EIGENVALUES = 200
 MIXED = 1e3
 LAST_RESORT = 1500  # up to this size, all are computed if too many lie near the axis
+SLOW = 1e-2  # of the largest eigenvalue; a mode that is larger gains under two digits from a closer look
 NOISE = 1e-11  # of the entries of a Jacobian, relative to their size
 
 
@@ -110,10 +112,16 @@ class EigenSolver:
                 if size > LAST_RESORT:
                     raise
         matrix = dense_form(jacobian)
-        with users_blas_threads(size >= LARGE_DENSE):
+        if size < LARGE_DENSE:
             values, vectors = _all_eigenvalues(matrix, jacobian)
+        else:
+            with users_blas_threads(True):
+                values, vectors = _all_eigenvalues(matrix, jacobian)
         values, noise = _refined(matrix, jacobian, values, vectors, noise)
-        return Spectrum.of(values, vectors, noise=noise)
+        if jacobian.mass is not None:
+            return Spectrum.of(values, vectors, noise=noise)
+        order = (-values.real).argsort(kind="stable")  # the vectors have length 1 already
+        return Spectrum(values := values.take(order), values.real, vectors.take(order, 1), noise)
 
     def _rightmost(self, jacobian: Jacobian, units: Array, noise: float) -> Spectrum:
         # Units that differ but little would only spoil a symmetry of the matrix.
@@ -180,11 +188,11 @@ class EigenSolver:
 def _all_eigenvalues(matrix: Array, jacobian: Jacobian) -> tuple[ComplexArray, ComplexArray]:
     if jacobian.mass is not None:
         return _with_mass(matrix, jacobian.weigh(np.eye(len(matrix))))
-    if len(matrix) > 3:
+    if len(matrix) > 3 and abs(matrix[0, 1] - matrix[1, 0]) <= NOISE * (abs(matrix[0, 0]) + abs(matrix[0, 1])):
         rows = abs(matrix).max(axis=1)
         if (abs(matrix - matrix.T) <= NOISE * np.minimum.outer(rows, rows)).all():
             return np.linalg.eigh((matrix + matrix.T) / 2)
-    return np.linalg.eig(matrix)
+    return small.eig(matrix)
 
 
 def _with_mass(matrix: Array, mass: Array) -> tuple[ComplexArray, ComplexArray]:
@@ -213,10 +221,13 @@ def _refined(
     """
     listed = values.tolist()
     bound = noise * max(map(abs, listed), default=0.0)
-    if jacobian.mass is not None or min([abs(value.real) for value in listed]) > bound:
+    # A mode that turns about as fast as the fastest is not slow.
+    if jacobian.mass is not None or not any([abs(z.real) <= bound and noise * abs(z) <= SLOW * bound for z in listed]):
         return values, bound
     suspects = abs(values.real) <= bound
-    left, right = np.linalg.pinv(vectors, rcond=1e-300)[suspects], vectors[:, suspects].T
+    if not np.isfinite(duals := small.inverse(vectors)).all():
+        return values, bound
+    left, right = duals[suspects], vectors[:, suspects].T
     own = noise * ((abs(left) @ abs(matrix)) * abs(right)).sum(axis=1)
     changes = (left @ matrix * right).sum(axis=1) - values[suspects]
     # The quotient squares the error of the solver, as a share of the distance to the next eigenvalue.

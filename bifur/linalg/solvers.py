@@ -1,13 +1,14 @@
 """The linear systems of continuation: [F_u F_p] d = rhs, with d held in a hyperplane."""
 
+import cmath
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
 
 import numpy as np
 
+from bifur.linalg import small
 from bifur.linalg.gmres import gmres
 from bifur.linalg.jacobian import Jacobian, dense_form
 from bifur.linalg.vectors import Array, ComplexArray, is_finite, norm
@@ -26,6 +27,7 @@ Border = tuple[Array, Array] | None
 BORDER_WEIGHT = 1e-8  # a dense row that is chosen as a pivot early would fill the sparse factors
 LARGE_DENSE = 600  # from this size, a factorisation gains from threads
 SMALL_DENSE = 130  # up to this size, a solve costs less than the calls that keep its factors
+TINY_DENSE = 24  # and up to this size, even if it is repeated many times
 SHIFTED_RTOL = 1e-9
 USABLE_RESIDUAL = 0.05  # an inexact Newton step still converges with this much left
 
@@ -76,17 +78,16 @@ def _small_solver(jacobian: Jacobian, scale: Array, normal: Array, work: Work) -
     rows = matrix[:-1]
     rows[:, :-1], rows[:, -1], matrix[-1] = dense_form(jacobian), jacobian.by_parameter, normal
     rows *= scale
-    weights = 1 / (abs(rows).max(axis=1) + 1e-300)
-    rows *= weights[:, None]
+    sizes = np.maximum.reduce(abs(rows), 1, initial=1e-300)
+    rows /= sizes[:, None]
 
     def solve(rhs: Array, rtol: float) -> Array:
         work.linear_solves += 1
         if not np.count_nonzero(rhs):  # a point that is exact needs no solve, even where the matrix is singular
             return np.zeros_like(scale)
-        right[:-1] = rhs * weights
-        with suppress(np.linalg.LinAlgError):
-            if is_finite(solution := np.linalg.solve(matrix, right)):
-                return solution * scale
+        right[:-1] = rhs / sizes
+        if is_finite(solution := small.solve(matrix, right)):
+            return solution * scale
         raise ConvergenceError("the Jacobian is singular")
 
     return solve
@@ -127,6 +128,8 @@ def _krylov_solver(jacobian: Jacobian, scale: Array, normal: Array, limits: Kryl
 
 def shifted_solver(jacobian: Jacobian, shift: complex, limits: KrylovLimits, units: Array | None = None) -> Solver:
     """A solver of (F_u − shift · M) d = rhs. The right-hand side may be complex if the shift is."""
+    if jacobian.matrix is not None and len(jacobian.by_parameter) <= TINY_DENSE:
+        return _tiny_shifted_solver(jacobian, shift, 1.0 if units is None else units)
     if jacobian.matrix is not None:
         factorised = _factorised(jacobian, shift, scale=units)
         return factorised if units is None else lambda rhs: factorised(rhs) * units
@@ -146,6 +149,20 @@ def shifted_solver(jacobian: Jacobian, shift: complex, limits: KrylovLimits, uni
         if not result.residual <= 100 * SHIFTED_RTOL:
             raise ConvergenceError("GMRES did not converge on a shifted system; try a preconditioner")
         return result.solution.view(kind)
+
+    return solve
+
+
+def _tiny_shifted_solver(jacobian: Jacobian, shift: complex, units: Array | float) -> Solver:
+    matrix = dense_form(jacobian)
+    matrix = (matrix - shift * jacobian.weigh(np.eye(len(matrix))) if shift else matrix) * units
+    sizes = np.maximum.reduce(abs(matrix), 1, initial=1e-300)
+    matrix /= sizes[:, None]
+
+    def solve(rhs: ComplexArray) -> ComplexArray:
+        if not cmath.isfinite(sum((solution := small.solve(matrix, rhs / sizes)).tolist())):
+            raise ConvergenceError("the Jacobian is singular")
+        return solution * units
 
     return solve
 

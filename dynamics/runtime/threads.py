@@ -45,8 +45,9 @@ class _OneThread(ContextDecorator):
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
-            self._depths[threading.get_ident()] -= 1
-            self._depths = +self._depths
+            self._depths[thread := threading.get_ident()] -= 1
+            if not self._depths[thread]:
+                del self._depths[thread]
             if not self._depths:
                 self._restore()
                 self._users_setting.clear()

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 import bifur
-from benchmarks.disguised import verdict
+from benchmarks.disguised import trial
 from bifur.linalg.rightmost import beyond_disc
 
 FOLD = 2 / 27**0.5
@@ -28,13 +28,13 @@ def check(result, events, tolerance=1e-8):
 
 @pytest.mark.parametrize("seed", [*range(30), 44, 835, 885, 1789, 3781])
 def test_disguised_normal_forms(seed):
-    assert verdict(seed) == "right"
+    assert trial(seed).verdict() == "right"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first", range(30, 330, 100))
 def test_more_disguised_normal_forms(first):
-    verdicts = [verdict(seed) for seed in range(first, first + 100)]
+    verdicts = [trial(seed).verdict() for seed in range(first, first + 100)]
     assert "wrong in silence" not in verdicts and verdicts.count("right") >= 97
 
 
