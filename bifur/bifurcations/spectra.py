@@ -120,8 +120,8 @@ class StepSpectra:
         """Drop the spectra between the ends, after further solutions have improved the interpolant."""
         self._known = {end: self._known[end] for end in (0.0, 1.0)}
 
-    def _beside(self, s: float, offset: float) -> Point:
-        """So near to an end, the tangent there is as good as the interpolant."""
+    def beside(self, s: float, offset: float) -> Point:
+        """A point very near an end. The tangent there is as good as the interpolant."""
         if self.source.needs_solutions:
             return self.segment.at(s + offset)
         end = self.segment.interpolated(s)
@@ -133,10 +133,10 @@ class StepSpectra:
         problem, here = segment.corrector.problem, segment.interpolated(s)
         offset = problem.residual_precision**0.2 * (1 if s == 0 else -1)
         unsteady = max(offset**2, 30 * source.jacobian_error(problem, here) / abs(offset))
-        changes = source.exponent_changes(segment, here, self._beside(s, offset), spectrum).tolist()
+        changes = source.exponent_changes(segment, here, self.beside(s, offset), spectrum).tolist()
         pairs = zip(changes, spectrum.growth.tolist(), strict=True)
         if abs(SHORTER * offset) < LEAST_SHORTENED and any(abs(z.real) > TOO_FAR * abs(growth) for z, growth in pairs):
             offset *= SHORTER
-            changes = source.exponent_changes(segment, here, self._beside(s, offset), spectrum).tolist()
+            changes = source.exponent_changes(segment, here, self.beside(s, offset), spectrum).tolist()
         velocities = [change / (s + offset - s) for change in changes]
         return Motion(spectrum, source.exponents(spectrum).tolist(), velocities, min(unsteady, TOO_FAR))

@@ -135,6 +135,8 @@ def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[flo
     pairs += [(k, k, True) for k in ranks if 0 <= k < min(len(before), len(after)) and (k, k, False) not in pairs]
     noise, crossing, resting = 10 * max(start.spectrum.noise, end.spectrum.noise), count != other, []
     unsteady = max(start.unsteady, end.unsteady)
+    # Near the axis a mode may be known far better than the bound that serves at the other end.
+    surer = max(1.0, 1e4 * unsteady) * (noise - 10 * min(start.spectrum.noise, end.spectrum.noise))
     for i, j, by_rank in pairs:
         side = 1 if before[i] > 0 else -1
         path = _Path(side * before[i], side * after[j], side * start.velocities[i].real, side * end.velocities[j].real)
@@ -145,11 +147,11 @@ def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[flo
             crossing = True
             if max(path.leaving, path.arriving) < 2 * path.change - slack:
                 THRICE.refuse(at.segment)
-        elif min(path.first, path.last) <= noise:
+        elif path.first <= 10 * start.spectrum.noise or path.last <= 10 * end.spectrum.noise:
             continue
         elif path.rests(slack):
             resting.append(before[i])
-        elif path.dips(slack) and not any(abs(path.lowest() - place) < 0.1 for place in touching):
+        elif path.dips(slack - surer) and not any(abs(path.lowest() - place) < 0.1 for place in touching):
             # Where two modes meet or change places, they are not smooth, however short the step.
             is_smooth = not by_rank and bool(start.exponents[i].imag) == bool(end.exponents[j].imag)
             _judge_dip(at, path, i, by_rank, is_smooth, slack)
@@ -162,14 +164,14 @@ def _judge_dip(at: StepSpectra, path: "_Path", mode: int, by_rank: bool, is_smoo
     It is the one of that index at the start. Within the step it is known `by_rank`, or else by its vector.
     """
     s, side = path.lowest(), 1 if at(0.0).growth[mode] > 0 else -1
-    depth = max(path.first, path.last) - path(s)
+    depth, noise = max(path.first, path.last) - path(s), max(at(0.0).noise, at(1.0).noise, 1e-300)
     for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
         k = mode if by_rank else dict(zip(*matched_modes(at(0.0), at(t), at.units), strict=True)).get(mode)
         if k is None or k >= len(at(t).growth):
             LOST.refuse(at.segment, t)
             return
         distance = side * float(at(t).growth[k])
-        agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack
+        agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack * min(at(t).noise / noise, 1.0)
         is_clear = distance > 0 and (agrees or (not is_smooth and distance > min(path.first, path.last) / 2))
         if not is_clear and abs(distance) > 10 * at(t).noise:  # or else it touches the axis, for all we know
             DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))

@@ -98,6 +98,8 @@ def null_response(corrector: Corrector, point: Point, direction: Array) -> Array
     shifts = 9 * generic_direction(problem.size) * math.sqrt(problem.size)
     waves = 1 / (1.3 + np.cos(2 * np.pi * problem.mesh.times[:, :, None] + shifts))
     load = problem.mesh.widths[:, None, None] * waves * (shifts * problem.units)
+    if (entries := problem.logarithmic_entries(point.x)) is not None:
+        load = load * np.where(entries[:-2].reshape(load.shape), abs(problem.values(point.u)) / problem.units, 1.0)
     return solve(np.append(load, 0.0), 0.0) / scale
 
 
@@ -146,23 +148,23 @@ class _Step:
     """Finds and classifies the events of one step."""
 
     def __init__(self, segment: Segment, first: _Products, last: _Products) -> None:
-        self._whole = Stretch(segment, {0.0: first.floquet, 1.0: last.floquet})
-        self._ends, self._noise = (Place(self._whole, 0.0), Place(self._whole, 1.0)), max(first.noise, last.noise)
+        self.whole = Stretch(segment, {0.0: first.floquet, 1.0: last.floquet})
+        self._ends, self._noise = (Place(self.whole, 0.0), Place(self.whole, 1.0)), max(first.noise, last.noise)
         self._counts, self._slopes = (first.unstable, last.unstable), [_slope(end) for end in self._ends]
         #: Where a product touches zero without changing sign, and what could not be explained.
-        self.touching, self.doubts = list[float](), list[str]()
+        self.touching, self.doubts, self.is_blurred = list[float](), list[str](), False
 
     def events(self) -> list[_Found]:
         """In no order."""
         before, after = (abs(_product(end.floquet, PLUS)) for end in self._ends)
         if SINGULAR * after < before and _is_singular(self._ends[1]):
-            LANDING.refuse(self._whole.segment, 1.0, share=0.7)
+            LANDING.refuse(self.whole.segment, 1.0, share=0.7)
         found = self._at_one()
         if self._crosses(MINUS):
-            found.append(_Found(self._whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))
+            found.append(_Found(self.whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))
         # Two real multipliers whose product is 1 are no event. That is nearly always plain without the finer mesh.
-        if self._crosses(PAIRS) and self._may_be_torus(self._whole.root(_test(PAIRS), tolerance=ON_THE_CIRCLE)):
-            place = self._whole.zero(_test(PAIRS))
+        if self._crosses(PAIRS) and self._may_be_torus(self.whole.root(_test(PAIRS), tolerance=ON_THE_CIRCLE)):
+            place = self.whole.zero(_test(PAIRS))
             if (_on_the_circle(place).imag > ON_THE_CIRCLE).any():
                 found.append(_Found(place, EventKind.TORUS))
         return found + self._by_count(found)
@@ -184,9 +186,15 @@ class _Step:
         unsure = [self._is_noise(end.floquet, PLUS) for end in self._ends]
         if all(unsure) or not any(unsure):
             return all(unsure)
-        beyond = self._whole.solved(-0.1 if unsure[0] else 1.1)
-        problem = collocation_at(self._whole.segment.corrector, beyond)
+        beyond = self.whole.solved(-0.1 if unsure[0] else 1.1)
+        problem = collocation_at(self.whole.segment.corrector, beyond)
         return self._is_noise(problem.floquet(beyond.u, beyond.parameter), PLUS)
+
+    def _another_crosses(self) -> bool:
+        """Whether a multiplier passes 1, besides that which is nearest to it."""
+        first, last = (sorted(_factors(end.floquet, PLUS), key=abs)[1:] for end in self._ends)
+        is_clear = all(abs(factor) > self._noise for factor in first + last)
+        return is_clear and (math.prod(z / abs(z) for z in first + last)).real < 0
 
     def _at_one(self) -> list[_Found]:
         """Folds and branch points. A fold is a multiplier at 1, so rounding in dp/ds cannot pass for one."""
@@ -195,9 +203,11 @@ class _Step:
         if not (crosses or turns):
             return []
         if self._rests_at_one():
-            return [_Found(self._whole.zero(_slope), EventKind.FOLD)] if turns and least > FLAT else []
+            if crosses and not turns and self._another_crosses():
+                return [_Found(self.whole.zero(_test(PLUS)), EventKind.BRANCH_POINT)]
+            return [_Found(self.whole.zero(_slope), EventKind.FOLD)] if turns and least > FLAT else []
         if crosses:
-            return [self._fold_or_branch_point(self._whole.zero(_test(PLUS)))]
+            return [self._fold_or_branch_point(self.whole.zero(_test(PLUS)))]
         return self._at_bare_turn(is_steep=most > STEEP)
 
     def _fold_or_branch_point(self, place: Place) -> _Found:
@@ -205,7 +215,7 @@ class _Step:
 
     def _at_bare_turn(self, is_steep: bool) -> list[_Found]:
         """The branch turns, and the product has the same sign at both ends. It touches 0, or passes it twice."""
-        plus, turn = _test(PLUS), self._whole.zero(_slope)
+        plus, turn = _test(PLUS), self.whole.zero(_slope)
         if abs(plus(turn)) > 1e-2 * max(abs(plus(end)) for end in self._ends):
             self.doubts += ["the branch turns with no multiplier at 1"] * is_steep
             return []
@@ -217,9 +227,9 @@ class _Step:
         # Shorter steps would not help, since so near a branch point they would stray onto the other branch.
         side = math.copysign(1.0, plus(self._ends[0]))
         if side * plus(after) < 0:
-            other = self._whole.zero(plus, after.s, 1.0)
+            other = self.whole.zero(plus, after.s, 1.0)
         elif side * plus(before) < 0:
-            other = self._whole.zero(plus, 0.0, before.s)
+            other = self.whole.zero(plus, 0.0, before.s)
         else:
             other = _second_zero(lambda place: side * plus(place), turn)
         return [_Found(turn, EventKind.FOLD), _Found(other, EventKind.BRANCH_POINT)]
@@ -229,11 +239,14 @@ class _Step:
         fewest, most = sorted(self._counts)
         if most - fewest <= sum(each.crossing for each in found):
             return []
-        if any((abs(abs(end.floquet.others) - 1) < self._noise).any() for end in self._ends):
+        resting = [np.count_nonzero(abs(abs(end.floquet.others) - 1) < self._noise) for end in self._ends]
+        if any(resting):
+            # With as many at both ends, one that was clear of the circle has crossed it, and cannot be told from those.
+            self.is_blurred = bool(resting[0] == resting[1])
             return []
         more, k = list[_Found](), fewest
         while k < most:
-            place = self._whole.zero(lambda place, k=k: math.log(abs(place.floquet.others[k]) + 1e-300))  # type: ignore[misc]
+            place = self.whole.zero(lambda place, k=k: math.log(abs(place.floquet.others[k]) + 1e-300))  # type: ignore[misc]
             if not len(critical := _on_the_circle(place)):
                 self.doubts.append("the count of unstable multipliers changes with no event")
                 break
@@ -259,13 +272,25 @@ def _second_zero(test: Test, first: Place) -> Place:
     return Place(stretch, min(max(lowest, 0.0), 1.0))
 
 
+class _SolvedSpectra(StepSpectra):
+    """Between two orbits with kinks, the interpolant is too rough to tell how the multipliers move."""
+
+    stretch: Stretch
+
+    def point(self, s: float) -> Point:
+        return self.stretch.point(s)
+
+    def beside(self, s: float, offset: float) -> Point:
+        return self.stretch.point(s + offset)
+
+
 class Multipliers(StabilitySearch):
     """The stability of cycles."""
 
     finds_folds = True
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
-        floquet = cast(Collocation, problem).floquet(point.u, point.parameter)
+        floquet = cast(Collocation, problem).on_discretisation(point.discretisation).floquet(point.u, point.parameter)
         products = np.array([_product(floquet, which) for which in (PLUS, MINUS, PAIRS)])
         order = (-products).argsort()
         return _Products(
@@ -277,7 +302,8 @@ class Multipliers(StabilitySearch):
         return there.growth[there.values.argsort()][spectrum.values.astype(int) - 1] - spectrum.growth
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
-        return 1e-8  # a point on the interpolant is not quite an orbit
+        # A point on the interpolant is not quite an orbit, and an interval does not end quite at its kink.
+        return 1e-7 if cast(Collocation, problem).is_kinked else 1e-8
 
     def _at(self, problem: Problem, point: Point) -> _Products | None:
         return cast(_Products | None, self._spectra.at(problem, point))
@@ -301,12 +327,18 @@ class Multipliers(StabilitySearch):
         _FOLDS.turns(segment)  # which refuses a step that may hold two
         step = _Step(segment, first, last)
         found = [each.finding() for each in step.events()]
+        if step.is_blurred:
+            found.append(
+                Finding(1.0, segment.end, doubt="a multiplier crosses the unit circle while another rests on it")
+            )
         for doubt in step.doubts:
             found += self.unless_short(segment, 0.5, doubt)
-        # Between two solved orbits with kinks, the interpolant is too rough to tell how the multipliers move.
-        if not cast(Collocation, segment.corrector.problem).is_kinked:
-            try:
-                self._lookout.judge(StepSpectra(self, segment, first, last), step.touching)
-            except UnknownStabilityError:
-                return found + unknown
+        at = StepSpectra(self, segment, first, last)
+        if cast(Collocation, segment.corrector.problem).is_kinked:
+            at = _SolvedSpectra(self, segment, first, last)
+            at.stretch = step.whole
+        try:
+            self._lookout.judge(at, step.touching)
+        except UnknownStabilityError:
+            return found + unknown
         return found

@@ -15,7 +15,7 @@ __all__ = ["SMALL", "Field", "FieldSlopes"]
 SMALL = 24  # unknowns, up to which all matrices are dense and handled at once
 FINEST = 1e-2  # of its unit: the least scale on which an unknown near 0 is differenced
 #: A difference must not reach across a kink. So it is this much shorter than usual, which leaves eight digits, and at
-#: the end of an interval it is taken this share of the way back to the node before.
+#: the end of an interval it is taken this share of the way back to the node before, and extrapolated.
 BESIDE_A_KINK, BACK = 1e-4, 1e-3
 
 
@@ -83,19 +83,34 @@ class Field:
         # An unknown that keeps its sign may be a density, which a difference must not take through 0.
         least = FINEST * units[:size] * ~(states * np.sign(states[0]) > 1e-280).all(axis=0)
         lengths = widening * np.clip(abs(states), least, units[:size])
-        if kinked:
-            states, lengths = states.copy(), BESIDE_A_KINK * lengths
-            states[DEGREE - 1 :: DEGREE] += BACK * (states[DEGREE - 2 :: DEGREE] - states[DEGREE - 1 :: DEGREE])
 
-        def by_state(k: int) -> Array:
-            move = lengths * np.eye(size)[k]
-            return derivative(lambda h: self(states + h * move, p, times), 1.0, order) / lengths[:, k, None]
+        def by_state(states: Array, lengths: Array) -> Array:
+            moves = [lengths * axis for axis in np.eye(size)]
+            columns = [derivative(lambda h, m=m: self(states + h * m, p, times), 1.0, order) for m in moves]  # type: ignore[misc]
+            return np.stack(columns, axis=2) / lengths[:, None]
 
         with np.errstate(all="ignore"):
-            columns = [derivative(lambda h: self(states, p + h, times), widening * float(units[-2]), order)]
-            if self.is_forced:
-                columns.append(derivative(lambda h: self(states, p, times + h), float(units[-1]), order))
-            return FieldSlopes(np.stack([by_state(k) for k in range(size)], axis=2), np.stack(columns, axis=2))
+            if not kinked:
+                return FieldSlopes(
+                    by_state(states, lengths), self._columns(states, p, times, widening * units[-2:], order)
+                )
+            back = np.zeros_like(states)
+            back[DEGREE - 1 :: DEGREE] = BACK * (states[DEGREE - 2 :: DEGREE] - states[DEGREE - 1 :: DEGREE])
+            beside, usual = states + back, by_state(states, lengths)
+            short = by_state(beside, BESIDE_A_KINK * lengths)
+            if not rough:
+                short = 2 * short - by_state(beside + back, BESIDE_A_KINK * lengths)
+            # Short differences are noisy, so they serve only where the usual ones are seen to reach across a kink.
+            terms = abs(short) @ np.maximum(abs(states), lengths)[:, :, None]
+            noise = self.equation.residual_precision**0.8 * terms / (BESIDE_A_KINK * lengths[:, None])
+            matrices = np.where(abs(usual - short) > 10 * noise, short, usual)
+            return FieldSlopes(matrices, self._columns(beside, p, times, widening * BACK * units[-2:], order))
+
+    def _columns(self, states: Array, p: float, times: Array, units: Array, order: int) -> Array:
+        columns = [derivative(lambda h: self(states, p + h, times), float(units[0]), order)]
+        if self.is_forced:
+            columns.append(derivative(lambda h: self(states, p, times + h), float(units[1]), order))
+        return np.stack(columns, axis=2)
 
     def _one_by_one(self, states: Array, p: float, times: Array, rough: bool) -> FieldSlopes:
         from scipy import sparse

@@ -1,6 +1,8 @@
 """Floquet multipliers: the eigenvalues of a product of maps, found without forming it."""
 
+import cmath
 import itertools
+import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -47,14 +49,15 @@ class Floquet:
 
     def with_determinant(self, logarithm: float) -> "Floquet":
         """With the smallest multiplier, or pair, such that the product of all has this logarithm."""
-        count = 2 if self.others[-1].imag else 1
-        rest, last = self.others[:-count], self.others[-count:]
-        if not rest.all() or (abs(rest) >= np.exp(LARGEST_LOGARITHM)).any():
+        listed = self.others.tolist()
+        rest, last = (listed[:-2], listed[-2:]) if listed[-1].imag else (listed[:-1], listed[-1:])
+        if not all(0 < abs(z) < math.exp(LARGEST_LOGARITHM - 1) for z in rest):
             return self
-        size = np.exp(min((logarithm - np.log(abs(rest)).sum()) / count, LARGEST_LOGARITHM))
+        size = math.exp(min((logarithm - sum(math.log(abs(z)) for z in rest)) / len(last), LARGEST_LOGARITHM))
         # The product is positive, as a flow keeps orientation.
-        signs = last / abs(last) if count == 2 else np.sign(np.prod(rest / abs(rest)).real)
-        return Floquet(np.append(rest, size * signs), self.trivial)
+        sign = math.copysign(1.0, math.cos(sum(map(cmath.phase, rest))))
+        smallest = [cmath.rect(size, cmath.phase(z)) for z in last] if len(last) == 2 else [sign * size]
+        return Floquet(np.array(rest + smallest, dtype=complex), self.trivial)
 
 
 def floquet(maps: Array, velocities: Array | None) -> Floquet:

@@ -7,11 +7,12 @@ than a smooth one, and its multipliers keep their digits.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bifur.cycles.mesh import TO_LEGENDRE, Mesh, basis
 from bifur.linalg.vectors import Array
 
-__all__ = ["are_pinned", "pins_for_kinks"]
+__all__ = ["are_pinned", "are_rough", "pins_for_kinks"]
 
 #: A jump of f_u within an interval gives its highest coefficients 3% of the jump or more. Those of a smooth f_u are
 #: under this share of its range.
@@ -19,38 +20,47 @@ ROUGH = 1e-3
 #: An interval ends this share of the period before its kink, so that its last node is on the same side as the others.
 #: The multipliers err by about as much.
 BEFORE = 5e-8
-_GRID = np.linspace(-1, 1, 45)  # each look at so many places narrows a kink down ninefold
+#: Of the samples in three ever closer looks, as shares of an interval. At the last, a smooth f leaves only rounding.
+SPACINGS = (0.027, 0.003, 0.0003)
+_GRID, _AROUND = np.arange(-22, 23), np.arange(-3, 4)
 
 
-def pins_for_kinks(f: Callable[[Array, Array], Array], mesh: Mesh, values: Array, slopes: Array) -> Array:
-    """The times, as shares of the period, at which intervals should end.
-
-    `f` gives the rates for rows of states and their times. `slopes` is f_u at the nodes, in the unknowns' units.
-    """
+def are_rough(mesh: Mesh, slopes: Array) -> NDArray[np.bool_]:
+    """For each interval, whether f_u seems to jump in it. `slopes` is that at the nodes, in the unknowns' units."""
     entries = slopes.reshape(len(slopes), -1)
     ranges = np.ptp(entries, axis=0) + 1e-4 * abs(slopes).max(axis=(0, 2)).repeat(slopes.shape[1]) + 1e-300
-    tails = abs(TO_LEGENDRE[-2:] @ mesh.closed(entries)).sum(axis=1) / ranges
-    if not len(suspects := np.flatnonzero(tails.max(axis=1) > ROUGH)):
+    return (abs(TO_LEGENDRE[-2:] @ mesh.closed(entries)).sum(axis=1) / ranges).max(axis=1) > ROUGH
+
+
+def pins_for_kinks(f: Callable[[Array, Array], Array], mesh: Mesh, values: Array, suspects: NDArray[np.intp]) -> Array:
+    """The times, as shares of the period, at which intervals should end. Only the `suspects` among them are searched.
+
+    `f` gives the rates for rows of states and their times.
+    """
+    if not len(suspects):
         return np.empty(0)
     sizes = np.ptp(f(values.reshape(-1, values.shape[-1]), mesh.times.ravel()), axis=0) + 1e-300
     closed, starts, widths = mesh.closed(values)[suspects], mesh.ends[suspects], mesh.widths[suspects]
     # The polynomial is carried a little past its ends, so that a kink right at one is seen.
-    centres, reach, strengths = np.full(len(suspects), 0.5), 0.6, None
-    while len(centres) and reach * widths.max() > BEFORE:
-        places = centres[:, None] + reach * _GRID
-        with np.errstate(all="ignore"):
-            rates = f(
-                (basis(places) @ closed).reshape(places.size, -1), (starts[:, None] + widths[:, None] * places).ravel()
-            )
-            bends = abs(np.diff(rates.reshape(*places.shape, -1) / sizes, 4, axis=1)).max(axis=2)
-            # A fourth difference falls with the spacing at a kink, far faster where f is smooth, and not at a jump.
-            before, strengths = strengths, bends.max(axis=1) / reach
-            kept = strengths > 0 if before is None else (strengths > before / 4) & (strengths < 4 * before)
-        centres, reach = places[np.arange(len(places)), bends.argmax(axis=1) + 2], reach / 9
-        centres, strengths, closed, starts, widths = (a[kept] for a in (centres, strengths, closed, starts, widths))
+    centres, each, strengths = np.full(len(suspects), 0.5), np.arange(len(suspects)), []
+    with np.errstate(all="ignore"):
+        for spacing in SPACINGS:
+            places = centres[:, None] + spacing * _GRID
+            times = starts[:, None] + widths[:, None] * places
+            rates = f((basis(places) @ closed).reshape(places.size, -1), times.ravel())
+            bends = np.diff(rates.reshape(*places.shape, -1) / sizes, 4, axis=1)
+            peaks, rows = np.divmod(abs(bends).reshape(len(each), -1).argmax(axis=1), len(sizes))
+            centres = places[each, peaks + 2]
+            strengths.append(abs(bends[each, peaks, rows]) / spacing)
+        # The fourth differences round a kink place it between the samples, by their moments.
+        around = bends[each[:, None], (peaks[:, None] + _AROUND).clip(0, len(_GRID) - 5), rows[:, None]]
+        offsets = around @ _AROUND**3 / (3 * around @ _AROUND**2)
+        centres = centres + spacing * offsets
+        # They fall with the spacing at a kink, far faster where f is smooth, and not at all at a jump.
+        is_kink = (abs(np.log(strengths[-1] / strengths[-2])) < np.log(4)) & (abs(offsets) < 1.5)
     # An interval that does not hold the kink only guesses where it is.
-    inside = abs(centres - 0.5) <= 0.5 + 10 * BEFORE / widths
-    pins = np.sort((starts + widths * centres - BEFORE)[inside] % 1.0)
+    is_inside = abs(centres - 0.5) <= 0.5 + 10 * BEFORE / widths
+    pins = np.sort((starts + widths * centres - BEFORE)[is_kink & is_inside] % 1.0)
     return pins[(np.diff(pins, prepend=0.0) > 10 * BEFORE) & (pins < 1 - BEFORE)]
 
 

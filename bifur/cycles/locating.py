@@ -111,6 +111,8 @@ class Stretch:
     def root(self, test: Test, lower: float = 0.0, upper: float = 1.0, tolerance: float | None = None) -> Place:
         """A zero between two positions at which the signs differ, on this stretch's own mesh."""
         tolerance = tolerance or 0.1 * self.segment.corrector.settings.tolerance / self.segment.length
+        if test(Place(self, lower)) * test(Place(self, upper)) > 0:
+            raise ConvergenceError("an event does not hold on a finer mesh")
         return Place(self, find_root(lambda t: test(Place(self, t)), lower, upper, tolerance))
 
     def zero(self, test: Test, lower: float = 0.0, upper: float = 1.0) -> Place:

@@ -15,7 +15,7 @@ from bifur.cycles import resolution
 from bifur.cycles.condensation import TROUGH, Condensation, CyclicSolver
 from bifur.cycles.field import SMALL, Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
-from bifur.cycles.kinks import are_pinned, pins_for_kinks
+from bifur.cycles.kinks import are_pinned, are_rough, pins_for_kinks
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.equations.equation import Parameter
 from bifur.linalg.jacobian import Jacobian
@@ -260,21 +260,28 @@ class Collocation(Problem):
 
     # The multipliers
 
-    def _flow(self, orbit: _Orbit) -> tuple[Array, Array]:
-        """The map of each interval, and the velocity at its right end. Only troughs that are resolved are magnified."""
-        condensation, increments = orbit.condensation, self.mesh.increments(self.values(orbit.u))[:, -1]
-        velocities = increments / (self.mesh.widths[:, None] * condensation.units)
-        if (grading := condensation.grading) is None:
-            return condensation.maps, velocities
-        grading = grading if self.has_troughs else np.maximum(grading, resolution.DEEPEST)
-        return condensation.graded_maps(grading), velocities / grading
+    def _flow(self, orbit: _Orbit, grading: Array | None = None) -> tuple[Array, Array]:
+        """The map of each interval, and the velocity at its right end."""
+        increments, units = self.mesh.increments(self.values(orbit.u))[:, -1], orbit.condensation.units
+        velocities = increments / (self.mesh.widths[:, None] * (units if grading is None else units * grading))
+        return orbit.condensation.graded_maps(grading), velocities
 
     def floquet(self, u: Array, p: float) -> Floquet:
         """The multipliers of an orbit."""
         orbit = self._orbit(u, p)
+
+        def found(grading: Array | None) -> Floquet:
+            maps, velocities = self._flow(orbit, grading)
+            return floquet(maps, None if self._forced_period else velocities[self.mesh.before])
+
         if orbit.floquet is None:
-            maps, velocities = self._flow(orbit)
-            orbit.floquet = floquet(maps, None if self._forced_period else velocities[self.mesh.before])
+            grading = orbit.condensation.grading
+            orbit.floquet = found(
+                grading if grading is None or self.has_troughs else np.maximum(grading, resolution.DEEPEST)
+            )
+            # A trough keeps its digits if it is magnified, unless it is deeper than the mesh resolves.
+            if grading is not None and orbit.floquet.error > resolution.RELATIVE:
+                orbit.floquet = min(orbit.floquet, found(None), key=lambda each: each.error)
         return orbit.floquet
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:
@@ -409,18 +416,25 @@ class Collocation(Problem):
             orbit.spans = rates * (orbit.u[-1] * self.mesh.widths[:, None] / resolution.SPAN)
         return orbit.spans
 
+    def _for_kinks(self, orbit: _Orbit) -> Array:
+        if self.is_forced:  # then the velocity does not solve the linearised equation
+            return np.zeros(len(self.mesh))
+        return resolution.for_kinks(*self._flow(orbit), self.mesh, self._accuracy)
+
     def _pins(self, point: Point) -> Array:
         """The times at which intervals should end, because f has a kink there."""
         orbit, period = self._orbit(point.u, point.parameter), point.u[-1]
         if orbit.pins is None:
-            orbit.pins = np.empty(0)
-            if self.field.equation.may_have_corners and isinstance(matrices := orbit.slopes.by_state, np.ndarray):
-                orbit.pins = pins_for_kinks(
-                    lambda states, times: self.field(states, point.parameter, period * times),
-                    self.mesh,
-                    self.values(point.u),
-                    matrices * (self.units / self.units[:, None]),
-                )
+            suspects = np.full(len(self.mesh), self.is_kinked)
+            if self.field.equation.may_have_corners and not self.is_kinked and self.size <= SMALL:
+                suspects |= self._for_kinks(orbit) > 0.4
+                suspects |= are_rough(self.mesh, np.asarray(orbit.slopes.by_state) * (self.units / self.units[:, None]))
+            orbit.pins = pins_for_kinks(
+                lambda states, times: self.field(states, point.parameter, period * times),
+                self.mesh,
+                self.values(point.u),
+                np.flatnonzero(suspects),
+            )
         return orbit.pins
 
     def _needs(self, point: Point) -> Array:
@@ -434,9 +448,7 @@ class Collocation(Problem):
             needs = resolution.for_the_orbit(self.mesh, self.values(point.u), self.units, sensitivities, self._accuracy)
             if (spans := self._spans(orbit)) is not None:
                 needs = resolution.for_the_flow(needs, spans)
-            if self.field.equation.may_have_corners and not self._forced_period:
-                needs = np.maximum(needs, resolution.for_kinks(*self._flow(orbit), self.mesh, self._accuracy))
-            orbit.needs = needs
+            orbit.needs = np.maximum(needs, self._for_kinks(orbit)) if self.field.equation.may_have_corners else needs
         return orbit.needs
 
     def _is_unconverged(self, point: Point) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from bifur.cycles.mesh import DEGREE, Mesh
 from bifur.linalg.vectors import EPSILON, Array, ComplexArray
 
-__all__ = ["DEEPEST", "SPAN", "for_decay", "for_kinks", "for_the_flow", "for_the_orbit", "without_mass"]
+__all__ = ["DEEPEST", "RELATIVE", "SPAN", "for_decay", "for_kinks", "for_the_flow", "for_the_orbit", "without_mass"]
 
 #: Each interval may span so many e-foldings or radians of the linearised flow. Its map then errs by 2e-6.
 SPAN = 4.0

@@ -58,7 +58,7 @@ class FirstCycle(NamedTuple):
 
 def least_units(ranges: Array, natural: Array) -> Array:
     """The units of the unknowns, from their ranges round an orbit."""
-    if not (shares := ranges / natural).any():
+    if not (shares := np.minimum(ranges / natural, 1.0)).any():  # a natural unit that is read in a trough is too small
         return natural
     return np.maximum(ranges, STILL * natural * np.sort(shares[shares > MOVING * shares.max()])[0])
 

@@ -21,6 +21,8 @@ ALL_BY_PRODUCTS = 600  # matrix-free, since a few by GMRES take more products th
 MOST_EIGENVALUES = 200
 MIXED = 1e3
 LAST_RESORT = 1500  # up to this size, all are computed if too many lie near the axis
+#: Modes of a large problem that are within so many times the bound of the axis get a closer look, if they are few.
+SUSPECT, MOST_SUSPECTS = 1e3, 4
 SLOW = 1e-2  # of the largest eigenvalue; a mode that is larger gains under two digits from a closer look
 NOISE = 1e-11  # of the entries of a Jacobian, relative to their size
 
@@ -131,8 +133,31 @@ class EigenSolver:
         size = norm(jacobian.product(probe)) / norm(jacobian.weigh(probe))
         shift, values, vectors = self._near_zero(jacobian, size)
         more, theirs = self._far(jacobian, shift, float(abs(values - shift).max()))
-        vectors = np.hstack([vectors, theirs]) * units[:, None]
-        return Spectrum.of(np.append(values, more), vectors, noise=noise * size)
+        values, noise = self._refined(jacobian, values, vectors, noise, size)
+        return Spectrum.of(np.append(values, more), np.hstack([vectors, theirs]) * units[:, None], noise=noise)
+
+    def _refined(
+        self, jacobian: Jacobian, values: ComplexArray, vectors: ComplexArray, noise: float, extent: float
+    ) -> tuple[ComplexArray, float]:
+        """As `_refined` does for all modes. The left vectors of those near the axis come from inverse iteration."""
+        matrix, bound, update = jacobian.matrix, noise * extent, jacobian.update
+        suspects = np.flatnonzero(abs(values.real) < SUSPECT * bound)
+        if matrix is None or jacobian.mass is not None or not 0 < len(suspects) <= MOST_SUSPECTS:
+            return values, bound
+        transposed = Jacobian(matrix.T.dot, jacobian.by_parameter, matrix=matrix.T, update=update and update[::-1])
+        values, errors = values.copy(), []
+        for k in suspects:
+            left, right = generic_direction(len(vectors)).astype(complex), vectors[:, k]
+            try:
+                solve = shifted_solver(transposed, complex(values[k]) + 1e-3j * bound, self._limits)
+                left = solve(solve(left + right.conj()) * bound)
+            except ConvergenceError:
+                return values, bound
+            left /= left @ right
+            values[k] = left @ (jacobian.product(right.real) + 1j * jacobian.product(right.imag))
+            values[k] = values[k] if right.imag.any() else values[k].real
+            errors.append(noise * float(abs(left) @ (abs(matrix) @ abs(right))) + EPSILON / NOISE * bound)
+        return values, min(max(errors), bound)
 
     def _far(self, jacobian: Jacobian, centre: float, radius: float) -> tuple[ComplexArray, ComplexArray]:
         """The modes outside a disc that may grow, and their vectors.
