@@ -137,7 +137,9 @@ def generate(seed: int) -> Trial:
         if way == "Hopf point" or not cycles.complete:
             return cycles
         if way == "middle":
-            return bifur.follow_cycles(f, cycles.cycle(int(middle * len(cycles))), (lower, upper))
+            # Two families go through a branch point, so a start there could mean either.
+            places = sorted(set(range(len(cycles))) - {e.index for e in cycles.events if e.kind == "branch_point"})
+            return bifur.follow_cycles(f, cycles.cycle(places[int(middle * len(places))]), (lower, upper))
         starts = [event for event in cycles.events if event.kind == "period_doubling"]
         return bifur.follow_cycles(f, starts[0], (lower, upper)) if starts else cycles
 

@@ -26,11 +26,13 @@ LEAST_LIMIT = 0.15  # of the longest step; shorter ones are only taken once a mo
 SHORTEST = 1e-6  # a step that is no longer is not refused, since two events that close are one to the tolerance
 AGREEMENT = 0.25  # a model of a mode is trusted if it errs by less than this share of the distance that matters
 LEAP = 5  # a smooth mode changes by no more than a few times what its steepest end suggests
+BESIDE = 0.03  # in s, from the lowest point of a dip, for a parabola through it
 FEW = 8  # modes, up to which comparing all pairs of values costs less than comparing vectors
 
 EARLY = Guard("early", "a mode may reach the axis early in the step")
 LEAPING = Guard("leap", "a mode changes far faster within a step than at its ends")
 THRICE = Guard("thrice", "a mode may cross the axis three times within one step")
+RETURNING = Guard("return", "a mode that is neutral at one end of a step crosses the axis within it")
 LOST = Guard("lost", "a mode is lost within one step")
 DIP = Guard("dip", "a mode nears the axis within one step")
 
@@ -148,7 +150,9 @@ def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[flo
             if max(path.leaving, path.arriving) < 2 * path.change - slack:
                 THRICE.refuse(at.segment)
         elif path.first <= 10 * start.spectrum.noise or path.last <= 10 * end.spectrum.noise:
-            continue
+            # One that is on the axis at an end must leave it towards the side on which it is at the other.
+            if (path.last > noise and path.leaving < -slack) or (path.first > noise and path.arriving > slack):
+                RETURNING.refuse(at.segment, s := path.lowest(), share=min(max(s, 0.05), 0.9))
         elif path.rests(slack):
             resting.append(before[i])
         elif path.dips(slack - surer) and not any(abs(path.lowest() - place) < 0.1 for place in touching):
@@ -165,15 +169,25 @@ def _judge_dip(at: StepSpectra, path: "_Path", mode: int, by_rank: bool, is_smoo
     """
     s, side = path.lowest(), 1 if at(0.0).growth[mode] > 0 else -1
     depth, noise = max(path.first, path.last) - path(s), max(at(0.0).noise, at(1.0).noise, 1e-300)
-    for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
+
+    def distance_at(t: float) -> float:
         k = mode if by_rank else dict(zip(*matched_modes(at(0.0), at(t), at.units), strict=True)).get(mode)
-        if k is None or k >= len(at(t).growth):
-            LOST.refuse(at.segment, t)
-            return
-        distance = side * float(at(t).growth[k])
+        if k is not None and k < len(at(t).growth):
+            return side * float(at(t).growth[k])
+        LOST.refuse(at.segment, t)
+        return math.nan
+
+    for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
+        distance = distance_at(t)
         agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack * min(at(t).noise / noise, 1.0)
         is_clear = distance > 0 and (agrees or (not is_smooth and distance > min(path.first, path.last) / 2))
         if not is_clear and abs(distance) > 10 * at(t).noise:  # or else it touches the axis, for all we know
+            DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
+    # So near the axis, the true lowest point may lie beyond it, a little to one side of the cubic's.
+    if is_smooth and 10 * at(s).noise < (here := distance_at(s)) < AGREEMENT**2 * depth:
+        before, after = distance_at(s - BESIDE), distance_at(s + BESIDE)
+        bend = before - 2 * here + after
+        if not bend > 0 or (after - before) ** 2 / (8 * bend) > AGREEMENT * here:
             DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
 
 

@@ -28,7 +28,12 @@ def start_point(corrector: Corrector, guess: Array) -> Point:
     tangent = null_direction(corrector, x)
     tangent[-1] = tangent[-1] or np.finfo(float).tiny  # so that a fold at the start shows as a change of sign
     point = corrector.as_point(x, tangent if tangent[-1] > 0 else -tangent)
-    return corrector.resolved(point, fixed=True)
+    try:
+        return corrector.resolved(point, fixed=True)
+    except ConvergenceError:
+        if abs(tangent[-1]) > STEEP * corrector.scale(x)[-1]:
+            raise
+        return corrector.resolved(point)  # at a fold, a finer mesh may have no solution at this very p
 
 
 def _polished(corrector: Corrector, guess: Array) -> Array:

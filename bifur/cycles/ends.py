@@ -10,17 +10,16 @@ from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.ends import End, Stop, StopReason
 from bifur.continuation.points import Point
 from bifur.continuation.start import null_direction
-from bifur.cycles.junctions import CorrectorFor, Junction, junction_ahead, odd_part
+from bifur.cycles.junctions import TINY, CorrectorFor, Junction, junction_ahead, odd_part
 from bifur.cycles.problem import Collocation
-from bifur.equations.equation import VERY_FAR, Parameter
+from bifur.equations.equation import FARTHEST, VERY_FAR, Parameter
 from bifur.linalg.eigenvalues import EigenSolver, UnknownStabilityError
 from bifur.linalg.vectors import Array, rms
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Ends"]
 
-#: Amplitudes of the odd part, scaled. From the one a junction is sought. Under the other, rounding decides p.
-SMALL, TINY = 5e-3, 1e-6
+SMALL = 5e-3  # an odd part, scaled, from which the junction can be extrapolated well enough to solve for it
 APPROACH = 0.7  # of the way to a junction, in one step
 #: The shares by which an amplitude may grow in one step: the first until the critical multiplier is `NONLINEAR` away
 #: from 1, and the second from then on. The norm alone would allow more where the units are too large.
@@ -50,11 +49,12 @@ class Ends:
     """Watches the points of one family. With a forcing it has so many `turns` of that, and else 0."""
 
     def __init__(self, corrector_for: CorrectorFor, parameter: Parameter, turns: int) -> None:
-        self._corrector_for, self._parameter, self._can_halve = corrector_for, parameter, turns % 2 == 0
+        self._corrector_for, self._parameter, self.can_halve = corrector_for, parameter, turns % 2 == 0
         #: The points since the period last fell, and the x of the latest.
         self._trail = list[_Seen]()
         self._latest: Array | None = None
         self._first_units: Array | None = None
+        self._sizes: list[tuple[float, float]] = []
         self._growth = FIRST_GROWTH
         self._ahead: Junction | None = None
         #: By the x of the last point of a walk, the junction that it ended at, and whether nothing can lie between.
@@ -62,7 +62,7 @@ class Ends:
 
     def step_limit(self, problem: Collocation, point: Point) -> float:
         """A step stops short of a junction, and leaves one no faster than the search can follow."""
-        if not self._can_halve:
+        if not self.can_halve:
             return np.inf
         amplitude, rate = odd_part(problem, point)
         if self._growth > STEADY_GROWTH:
@@ -87,12 +87,9 @@ class Ends:
 
     def reason(self, problem: Collocation, previous: Point, point: Point) -> End | None:
         """Why the family ends at a point, if it does."""
-        if self._first_units is None:
-            self._first_units = np.maximum(problem.units, problem.field.equation.units)
-        far = abs(point.parameter - self._parameter.value) > VERY_FAR * self._parameter.size
-        if far or (problem.units > VERY_FAR * self._first_units).any():
+        if self._diverges(problem, point):
             return StopReason.DIVERGES
-        if self._can_halve and (reason := self._at_junction(problem, point)):
+        if self.can_halve and (reason := self._at_junction(problem, point)):
             return reason
         if problem.is_forced:
             return None
@@ -108,6 +105,19 @@ class Ends:
         if (has_settled or converges) and _nears_saddle(problem, self._since(STRETCH), allowed):
             return StopReason.HOMOCLINIC if has_settled else None
         return StopReason.PERIOD_DIVERGES if converges else None
+
+    def _diverges(self, problem: Collocation, point: Point) -> bool:
+        """Whether p is very far away, or the orbit has grown hugely while p has all but stopped."""
+        if self._first_units is None:
+            self._first_units = np.maximum(problem.units, problem.field.equation.units)
+        size, p = float((problem.units / self._first_units).max()), point.parameter
+        self._sizes.append((size, p))
+        if abs(p - self._parameter.value) > VERY_FAR * self._parameter.size or size > FARTHEST:
+            return True
+        if size < VERY_FAR:
+            return False
+        earlier = next((then for smaller, then in reversed(self._sizes) if smaller < size / 10), np.inf)
+        return abs(p - earlier) < 1e-3 * max(abs(p), self._parameter.size / 100)
 
     def _at_junction(self, problem: Collocation, point: Point) -> End | None:
         amplitude, rate = odd_part(problem, point)

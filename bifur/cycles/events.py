@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from bifur.bifurcations.spectra import StepSpectra, solved_spectrum
+from bifur.bifurcations.spectra import StepSpectra
 from bifur.bifurcations.stability import StabilitySearch
 from bifur.continuation.corrector import Corrector
 from bifur.continuation.events import Event, EventKind
@@ -150,7 +150,7 @@ class _Step:
     def __init__(self, segment: Segment, first: _Products, last: _Products) -> None:
         self.whole = Stretch(segment, {0.0: first.floquet, 1.0: last.floquet})
         self._ends, self._noise = (Place(self.whole, 0.0), Place(self.whole, 1.0)), max(first.noise, last.noise)
-        self._counts, self._slopes = (first.unstable, last.unstable), [_slope(end) for end in self._ends]
+        self._slopes = [_slope(end) for end in self._ends]
         #: Where a product touches zero without changing sign, and what could not be explained.
         self.touching, self.doubts, self.is_blurred = list[float](), list[str](), False
 
@@ -178,7 +178,7 @@ class _Step:
 
     def _crosses(self, which: int) -> bool:
         first, last = (end.floquet for end in self._ends)
-        changes = changes_sign(_product(first, which), _product(last, which))
+        changes = (_product(first, which) > 0) != (_product(last, which) > 0)
         return changes and not (self._is_noise(first, which) and self._is_noise(last, which))
 
     def _rests_at_one(self) -> bool:
@@ -236,7 +236,7 @@ class _Step:
 
     def _by_count(self, found: list[_Found]) -> list[_Found]:
         """Multipliers that cross together, as a symmetry makes them, leave the sign of each product alone."""
-        fewest, most = sorted(self._counts)
+        fewest, most = sorted(np.count_nonzero(abs(end.floquet.others) > 1 + self._noise) for end in self._ends)
         if most - fewest <= sum(each.crossing for each in found):
             return []
         resting = [np.count_nonzero(abs(abs(end.floquet.others) - 1) < self._noise) for end in self._ends]
@@ -298,8 +298,14 @@ class Multipliers(StabilitySearch):
         )
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
-        there = cast(_Products, solved_spectrum(self, segment.corrector.problem, nearby))
-        return there.growth[there.values.argsort()][spectrum.values.astype(int) - 1] - spectrum.growth
+        # The spectrum of a step's start may be from another mesh, which would spoil the difference.
+        problem = cast(Collocation, segment.corrector.problem)
+        ends = (segment.origin if problem.is_kinked and here is segment.start else here, nearby)
+        try:
+            before, after = (collocation_at(segment.corrector, end).floquet(end.u, end.parameter) for end in ends)
+        except ConvergenceError as error:
+            raise UnknownStabilityError(str(error)) from error
+        return np.array([_product(after, int(k) - 1) - _product(before, int(k) - 1) for k in spectrum.values.tolist()])
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
         # A point on the interpolant is not quite an orbit, and an interval does not end quite at its kink.

@@ -24,7 +24,7 @@ from bifur.cycles.ends import Ends
 from bifur.cycles.events import Multipliers
 from bifur.cycles.field import Field
 from bifur.cycles.hopf_curves import hopf_point_on_curve
-from bifur.cycles.junctions import HopfPoint, Junction, hopf_point_near, twice
+from bifur.cycles.junctions import HopfPoint, Junction, NoPassing, hopf_point_near, twice
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.cycles.problem import ACCURACY, Collocation, checked_size
 from bifur.cycles.starts import (
@@ -206,11 +206,12 @@ class Orbits:
         return branch
 
     def _grow(self, corrector: Corrector, branch: CycleBranch, monitors: Sequence[Monitor]) -> None:
-        checks = [_ForcingCheck(self)] if self._forced else []
+        problem = cast(Collocation, corrector.problem)
+        ends = cast(Ends, problem.ends)
+        checks: list[Monitor] = [*[_ForcingCheck(self)] * problem.is_forced, *[NoPassing()] * ends.can_halve]
         grow(corrector, branch, self.states.bounds, [*checks, *monitors], progress=self.equation.options.progress)
-        junctions = cast(Ends, cast(Collocation, corrector.problem).ends).junctions
         for side in (FIRST, LAST):
-            if reached := junctions.get(branch.points[side].x.tobytes()):
+            if reached := ends.junctions.get(branch.points[side].x.tobytes()):
                 _end_at(branch, side, *reached)
 
     def grow(self, branch: CycleBranch) -> None:

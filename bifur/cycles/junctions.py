@@ -4,15 +4,18 @@ At both, the part of the orbit that changes sign after half a turn shrinks to no
 would come again. No step can begin or end right there. So the nearest cycle must be so near that nothing lies between.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.ends import StopReason
+from bifur.continuation.guards import Guard
+from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
 from bifur.continuation.start import null_direction
@@ -28,9 +31,11 @@ from dynamics.errors import ConvergenceError
 
 __all__ = [
     "EVEN_MESH",
+    "TINY",
     "CorrectorFor",
     "HopfPoint",
     "Junction",
+    "NoPassing",
     "at_doubling",
     "at_hopf_point",
     "ellipse",
@@ -49,6 +54,10 @@ PARABOLIC = 0.55
 FLAT = 1e-9  # a change of p, scaled, that is within the tolerance of the two points, and so has no shape
 #: A critical multiplier that is nearer to 1 than so many times its noise can show no fold on the way to the junction.
 RESOLVED = 300
+
+TINY = 1e-6  # an odd part, scaled, under which rounding decides p
+
+PASSED = Guard("junction", "a step passes a junction", overrulable=False)
 
 #: The corrector for the family through an x on a mesh, in given units or else in the orbit's own.
 CorrectorFor = Callable[[Mesh, Array, Array | None], Corrector]
@@ -101,15 +110,32 @@ class OddPart(NamedTuple):
     rate: float
 
 
+def _odd(problem: Collocation, point: Point) -> tuple[Array, Array]:
+    """The odd part of an orbit, scaled, and the same with the weights of the norm."""
+    values = problem.values(point.u)
+    odd = (values - problem.mesh.half_a_turn_later(values)) / (2 * problem.units)
+    return odd.ravel(), (odd * problem.mesh.weights[:, :, None]).ravel() / problem.size
+
+
 def odd_part(problem: Collocation, point: Point) -> OddPart:
     """That of a point."""
-    mesh, values = problem.mesh, problem.values(point.u)
-    odd = (values - mesh.half_a_turn_later(values)) / (2 * problem.units)
-    weighted = (odd * mesh.weights[:, :, None]).ravel() / problem.size
-    amplitude = float(np.sqrt(weighted @ odd.ravel())) + 1e-300
+    odd, weighted = _odd(problem, point)
+    amplitude = math.sqrt(weighted @ odd) + 1e-300
     return OddPart(
         amplitude, float(weighted @ (problem.values(point.tangent[:-1]) / problem.units).ravel()) / amplitude
     )
+
+
+class NoPassing(Monitor):
+    """Refuses a step that has passed a junction, or has fallen onto the branch that the family meets there."""
+
+    def scan(self, segment: Segment) -> list[Finding]:
+        problem = cast(Collocation, segment.corrector.problem)
+        odd, weighted = _odd(problem, segment.start)
+        is_near = TINY**2 < (square := weighted @ odd) < (3 * segment.length) ** 2
+        if is_near and weighted @ _odd(problem, segment.end)[0] < 0.1 * square:
+            PASSED.refuse(segment)
+        return []
 
 
 @dataclass(frozen=True)

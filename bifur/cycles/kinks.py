@@ -32,14 +32,17 @@ def are_rough(mesh: Mesh, slopes: Array) -> NDArray[np.bool_]:
     return (abs(TO_LEGENDRE[-2:] @ mesh.closed(entries)).sum(axis=1) / ranges).max(axis=1) > ROUGH
 
 
-def pins_for_kinks(f: Callable[[Array, Array], Array], mesh: Mesh, values: Array, suspects: NDArray[np.intp]) -> Array:
+def pins_for_kinks(
+    f: Callable[[Array, Array], Array], mesh: Mesh, values: Array, units: Array, suspects: NDArray[np.intp]
+) -> Array:
     """The times, as shares of the period, at which intervals should end. Only the `suspects` among them are searched.
 
     `f` gives the rates for rows of states and their times.
     """
     if not len(suspects):
         return np.empty(0)
-    sizes = np.ptp(f(values.reshape(-1, values.shape[-1]), mesh.times.ravel()), axis=0) + 1e-300
+    sizes = np.ptp(f(values.reshape(-1, values.shape[-1]), mesh.times.ravel()), axis=0)
+    sizes = np.maximum(sizes, 1e-2 * units * (sizes / units).max()) + 1e-300  # a rate that stays 0 is all rounding
     closed, starts, widths = mesh.closed(values)[suspects], mesh.ends[suspects], mesh.widths[suspects]
     # The polynomial is carried a little past its ends, so that a kink right at one is seen.
     centres, each, strengths = np.full(len(suspects), 0.5), np.arange(len(suspects)), []

@@ -433,6 +433,7 @@ class Collocation(Problem):
                 lambda states, times: self.field(states, point.parameter, period * times),
                 self.mesh,
                 self.values(point.u),
+                self.units,
                 np.flatnonzero(suspects),
             )
         return orbit.pins

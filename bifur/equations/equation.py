@@ -21,12 +21,12 @@ from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.vectors import Array, Operator, is_finite, norm, rms
 from dynamics.errors import InputError
 
-__all__ = ["VERY_FAR", "Equation", "Parameter"]
+__all__ = ["FARTHEST", "VERY_FAR", "Equation", "Parameter"]
 
 LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a hundred linear solves
 #: A branch diverges once u is so many natural units away, while p changes by less than this share as that doubles.
 DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3))
-FARTHEST = 1e13
+FARTHEST = 1e13  # natural units, beyond which rounding has taken all digits of the start
 VERY_FAR = 1e6  # of p, in natural units
 LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
 INSIDE = 0.02
