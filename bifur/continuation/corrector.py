@@ -13,7 +13,7 @@ from bifur.linalg.solvers import BorderedSolver, Work, bordered_solver
 from bifur.linalg.vectors import Array, is_finite, norm, unit
 from dynamics.errors import ConvergenceError, ResolutionError
 
-__all__ = ["Corrector", "parameter_axis"]
+__all__ = ["MAX_REFINEMENTS", "Corrector", "parameter_axis"]
 
 NEWTON_FORCING, TIGHT_FORCING = 1e-3, 1e-5
 LOOSEST_FORCING = 0.03

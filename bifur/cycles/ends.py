@@ -91,18 +91,18 @@ class Ends:
             return StopReason.DIVERGES
         if self.can_halve and (reason := self._at_junction(problem, point)):
             return reason
-        if problem.is_forced:
-            return None
         if previous.x is not self._latest or point.u[-1] < previous.u[-1]:
             self._trail = []
         states, self._latest = point.u[:-1].reshape(-1, problem.size).T.copy(), point.x
-        ranges, slowest = states.max(axis=1) - states.min(axis=1), states[:, _speeds(problem, point).argmin()]
+        speeds = _speeds(problem, point)
+        ranges, slowest = states.max(axis=1) - states.min(axis=1), states[:, speeds.argmin()]
         self._trail.append(_Seen(float(point.u[-1]), point.parameter, ranges, slowest))
         allowed = max(SETTLED, 10 * problem.residual_precision) * max(abs(point.parameter), self._parameter.size / 100)
-        if self._is_endless_canard(problem, point, allowed):
+        may_rest = not problem.is_forced and speeds.min() < LINGERING * (problem.mesh.weights.ravel() @ speeds)
+        if not problem.is_forced and self._is_endless_canard(problem, point, allowed):
             return StopReason.HOMOCLINIC
         has_settled, converges = self._has_settled(problem, allowed), self._converges(problem, allowed)
-        if (has_settled or converges) and _nears_saddle(problem, self._since(STRETCH), allowed):
+        if may_rest and (has_settled or converges) and _nears_saddle(problem, self._since(STRETCH), allowed):
             return StopReason.HOMOCLINIC if has_settled else None
         return StopReason.PERIOD_DIVERGES if converges else None
 

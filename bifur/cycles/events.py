@@ -31,12 +31,14 @@ __all__ = ["ON_THE_CIRCLE", "Multipliers", "doubling_test", "noise_of", "null_re
 
 PLUS, MINUS, PAIRS = 0, 1, 2  # the three products
 PAIRED = 12  # of the largest multipliers; a torus point among the rest is found by their count
-LARGEST = 1e30  # of a factor, so that no product overflows
+LARGEST = 1e290  # of a product, so that it does not overflow
+#: A product that is larger than this at both ends of a step is watched by its logarithm. Along a canard that moves evenly.
+HUGE = 1e3
 NOISE = 1e-9  # of a multiplier near the unit circle, in double precision, if the trivial one shows no more
 ON_THE_CIRCLE = (
     1e-4  # how far from it a multiplier may be at its event, which is also the most noise that is allowed for
 )
-DOUBTFUL = 1e-3  # an error of the trivial multiplier, beyond which the others are not trusted
+DOUBTFUL = 1e-3  # an error of the trivial multiplier, for each e-folding by which the others miss the unit circle
 #: At a branch point the bordered system responds at least this many times as much as a little to either side.
 SINGULAR = 30
 FLAT, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be rounding, and above the other not
@@ -50,19 +52,20 @@ LANDING = Guard("landing", "a step ends on a branch point")
 
 
 def _factors(floquet: Floquet, which: int) -> list[complex]:
-    values = [z if abs(z) < LARGEST else z / abs(z) * LARGEST for z in floquet.others.tolist()]
+    values = floquet.others.tolist()
     if which == PAIRS:
-        return [a * b - 1 for a, b in itertools.combinations(values[:PAIRED], 2)]
+        values = [z if abs(z) < LARGEST**0.5 else z / abs(z) * LARGEST**0.5 for z in values[:PAIRED]]
+        return [a * b - 1 for a, b in itertools.combinations(values, 2)]
     return [z + (1 if which == MINUS else -1) for z in values]
 
 
 def _product(floquet: Floquet, which: int) -> float:
-    product = 1 + 0j
+    direction, size = 1 + 0j, 1.0
     for factor in _factors(floquet, which):
-        product *= factor
-        if abs(product) > LARGEST**3:
-            product *= LARGEST**3 / abs(product)
-    return product.real
+        if not (length := abs(factor)):
+            return 0.0
+        direction, size = direction * (factor / length), min(size * length, LARGEST)
+    return direction.real * size
 
 
 def _test(which: int) -> Test:
@@ -83,10 +86,31 @@ class _Products(Spectrum):
     """Each product stands for a mode, so that a step is judged as by eigenvalues. Its value says which it is."""
 
     floquet: Floquet
+    #: For each product, whether its logarithm stands for it.
+    logarithmic: tuple[bool, ...]
 
     @property
     def unstable(self) -> int:
         return sum(abs(z) > 1 + self.noise for z in self.floquet.others.tolist())
+
+
+def _watched(floquet: Floquet, logarithmic: tuple[bool, ...]) -> list[float]:
+    products = [_product(floquet, which) for which in (PLUS, MINUS, PAIRS)]
+    return [math.asinh(product) if flag else product for product, flag in zip(products, logarithmic, strict=True)]
+
+
+def _products(floquet: Floquet, noise: float, logarithmic: tuple[bool, ...]) -> _Products:
+    order = (-(growth := np.array(_watched(floquet, logarithmic)))).argsort()
+    return _Products(
+        order + 1.0, growth[order], _UNIT_VECTORS[:, order], noise, floquet=floquet, logarithmic=logarithmic
+    )
+
+
+def _is_doubtful(floquet: Floquet) -> bool:
+    """Whether the maps are too inaccurate for the multipliers' distance from the unit circle."""
+    if floquet.error < DOUBTFUL:
+        return False
+    return floquet.error > DOUBTFUL * min(abs(np.log(abs(floquet.others) + 1e-300)).min(initial=100.0), 100.0)
 
 
 def null_response(corrector: Corrector, point: Point, direction: Array) -> Array:
@@ -167,6 +191,9 @@ class _Step:
             place = self.whole.zero(_test(PAIRS))
             if (_on_the_circle(place).imag > ON_THE_CIRCLE).any():
                 found.append(_Found(place, EventKind.TORUS))
+        # The product of the pairs also changes sign for two real multipliers, which can hide a torus point.
+        if len({np.count_nonzero(end.floquet.others.imag) for end in self._ends}) == 1:
+            found += self._by_count([each for each in found if each.kind == EventKind.TORUS], complex_only=True)
         return found + self._by_count(found)
 
     @staticmethod
@@ -234,19 +261,23 @@ class _Step:
             other = _second_zero(lambda place: side * plus(place), turn)
         return [_Found(turn, EventKind.FOLD), _Found(other, EventKind.BRANCH_POINT)]
 
-    def _by_count(self, found: list[_Found]) -> list[_Found]:
+    def _by_count(self, found: list[_Found], complex_only: bool = False) -> list[_Found]:
         """Multipliers that cross together, as a symmetry makes them, leave the sign of each product alone."""
-        fewest, most = sorted(np.count_nonzero(abs(end.floquet.others) > 1 + self._noise) for end in self._ends)
-        if most - fewest <= sum(each.crossing for each in found):
+
+        def sizes(place: Place) -> list[float]:
+            return [abs(z) for z in place.floquet.others.tolist() if abs(z.imag) > ON_THE_CIRCLE or not complex_only]
+
+        ends = [sizes(end) for end in self._ends]
+        fewest, most = sorted(sum(size > 1 + self._noise for size in end) for end in ends)
+        if most - fewest <= sum(each.crossing for each in found) or len(ends[0]) != len(ends[1]):
             return []
-        resting = [np.count_nonzero(abs(abs(end.floquet.others) - 1) < self._noise) for end in self._ends]
-        if any(resting):
+        if any(resting := [sum(abs(size - 1) < self._noise for size in end) for end in ends]):
             # With as many at both ends, one that was clear of the circle has crossed it, and cannot be told from those.
-            self.is_blurred = bool(resting[0] == resting[1])
+            self.is_blurred = resting[0] == resting[1]
             return []
         more, k = list[_Found](), fewest
         while k < most:
-            place = self.whole.zero(lambda place, k=k: math.log(abs(place.floquet.others[k]) + 1e-300))  # type: ignore[misc]
+            place = self.whole.zero(lambda place, k=k: math.log(sum(sizes(place)[k : k + 1]) + 1e-300))  # type: ignore[misc]
             if not len(critical := _on_the_circle(place)):
                 self.doubts.append("the count of unstable multipliers changes with no event")
                 break
@@ -288,14 +319,11 @@ class Multipliers(StabilitySearch):
     """The stability of cycles."""
 
     finds_folds = True
+    _logarithmic: tuple[bool, ...] = (False, False, False)
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
         floquet = cast(Collocation, problem).on_discretisation(point.discretisation).floquet(point.u, point.parameter)
-        products = np.array([_product(floquet, which) for which in (PLUS, MINUS, PAIRS)])
-        order = (-products).argsort()
-        return _Products(
-            order + 1.0, products[order], _UNIT_VECTORS[:, order], noise_of(floquet, problem), floquet=floquet
-        )
+        return _products(floquet, noise_of(floquet, problem), self._logarithmic)
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         # The spectrum of a step's start may be from another mesh, which would spoil the difference.
@@ -305,7 +333,8 @@ class Multipliers(StabilitySearch):
             before, after = (collocation_at(segment.corrector, end).floquet(end.u, end.parameter) for end in ends)
         except ConvergenceError as error:
             raise UnknownStabilityError(str(error)) from error
-        return np.array([_product(after, int(k) - 1) - _product(before, int(k) - 1) for k in spectrum.values.tolist()])
+        changes = np.subtract(_watched(after, self._logarithmic), _watched(before, self._logarithmic))
+        return changes[spectrum.values.astype(int) - 1]
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
         # A point on the interpolant is not quite an orbit, and an interval does not end quite at its kink.
@@ -316,7 +345,7 @@ class Multipliers(StabilitySearch):
 
     def unstable_modes(self, problem: Problem, point: Point) -> float:
         spectrum = self._at(problem, point)
-        return float(spectrum.unstable) if spectrum and spectrum.floquet.error < DOUBTFUL else np.nan
+        return float(spectrum.unstable) if spectrum and not _is_doubtful(spectrum.floquet) else np.nan
 
     def described(self, problem: Problem, point: Point) -> Point:
         if not (spectrum := self._at(problem, point)):
@@ -328,7 +357,7 @@ class Multipliers(StabilitySearch):
         unknown = [Finding(0.0, segment.origin, doubt="the multipliers could not be computed")]
         if not (first and last):
             return unknown
-        if last.floquet.error > DOUBTFUL:
+        if _is_doubtful(last.floquet):
             return [Finding(1.0, segment.end, doubt="the trivial multiplier is far from 1")]
         _FOLDS.turns(segment)  # which refuses a step that may hold two
         step = _Step(segment, first, last)
@@ -339,6 +368,12 @@ class Multipliers(StabilitySearch):
             )
         for doubt in step.doubts:
             found += self.unless_short(segment, 0.5, doubt)
+        ends = [[_product(end.floquet, which) / HUGE for end in (first, last)] for which in (PLUS, MINUS, PAIRS)]
+        self._logarithmic = flags = tuple(min(a, b) > 1 or max(a, b) < -1 for a, b in ends)
+        first, last = (
+            end if end.logarithmic == flags else _products(end.floquet, end.noise, flags) for end in (first, last)
+        )
+        self._spectra.remember(segment.end, last)
         at = StepSpectra(self, segment, first, last)
         if cast(Collocation, segment.corrector.problem).is_kinked:
             at = _SolvedSpectra(self, segment, first, last)

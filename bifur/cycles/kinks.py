@@ -43,6 +43,7 @@ def pins_for_kinks(
         return np.empty(0)
     sizes = np.ptp(f(values.reshape(-1, values.shape[-1]), mesh.times.ravel()), axis=0)
     sizes = np.maximum(sizes, 1e-2 * units * (sizes / units).max()) + 1e-300  # a rate that stays 0 is all rounding
+    suspects = np.tile(suspects, 2)  # an orbit that grazes a kink passes it twice within one interval
     closed, starts, widths = mesh.closed(values)[suspects], mesh.ends[suspects], mesh.widths[suspects]
     # The polynomial is carried a little past its ends, so that a kink right at one is seen.
     centres, each, strengths = np.full(len(suspects), 0.5), np.arange(len(suspects)), []
@@ -52,6 +53,9 @@ def pins_for_kinks(
             times = starts[:, None] + widths[:, None] * places
             rates = f((basis(places) @ closed).reshape(places.size, -1), times.ravel())
             bends = np.diff(rates.reshape(*places.shape, -1) / sizes, 4, axis=1)
+            if spacing == SPACINGS[0]:
+                strongest = abs(bends[len(each) // 2 :]).max(axis=2).argmax(axis=1)
+                bends[len(each) // 2 :][abs(np.arange(bends.shape[1]) - strongest[:, None]) < 4] = 0.0
             peaks, rows = np.divmod(abs(bends).reshape(len(each), -1).argmax(axis=1), len(sizes))
             centres = places[each, peaks + 2]
             strengths.append(abs(bends[each, peaks, rows]) / spacing)

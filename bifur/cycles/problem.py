@@ -425,8 +425,10 @@ class Collocation(Problem):
         """The times at which intervals should end, because f has a kink there."""
         orbit, period = self._orbit(point.u, point.parameter), point.u[-1]
         if orbit.pins is None:
-            suspects = np.full(len(self.mesh), self.is_kinked)
-            if self.field.equation.may_have_corners and not self.is_kinked and self.size <= SMALL:
+            equation = self.field.equation
+            is_known = self.is_kinked or bool(equation.may_have_corners and equation.function.exact)
+            suspects = np.full(len(self.mesh), is_known)
+            if equation.may_have_corners and not is_known and self.size <= SMALL:
                 suspects |= self._for_kinks(orbit) > 0.4
                 suspects |= are_rough(self.mesh, np.asarray(orbit.slopes.by_state) * (self.units / self.units[:, None]))
             orbit.pins = pins_for_kinks(

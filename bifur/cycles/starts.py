@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from bifur.bifurcations.branch_switching import point_across
-from bifur.continuation.corrector import Corrector
+from bifur.continuation.corrector import MAX_REFINEMENTS, Corrector
 from bifur.continuation.points import Point
 from bifur.cycles.events import ON_THE_CIRCLE, noise_of, null_response
 from bifur.cycles.field import Field
@@ -185,7 +185,15 @@ def _waves(corrector_for: CorrectorFor, field: Field, hopf: HopfPoint, kernel: C
 def _across(corrector: Corrector, point: Point, direction: Array, radius: float) -> Point:
     if (x := point_across(corrector, point, direction, radius)) is None:
         raise ConvergenceError("the other branch was not found")
-    return corrector.resolved(corrector.as_point(x, corrector.tangent(x, x - point.x)))
+    # On each finer mesh it is held at the same distance. Across its own tangent it could slide back to the event.
+    held = corrector.as_point(x, direction * corrector.scale(x))
+    for _ in range(MAX_REFINEMENTS):
+        found = replace(held, tangent=corrector.tangent(held.x, held.tangent))
+        if (target := corrector.problem.finer_discretisation(found)) is None:
+            return found
+        held, corrector = corrector.transferred(held, target), corrector.on(target)
+        held = replace(held, x=corrector.newton(held.x, held.tangent, reach=corrector.settings.max_step))
+    raise ConvergenceError("the other branch was not resolved")
 
 
 def across_branch_point(corrector: Corrector, point: Point) -> FirstCycle:
