@@ -21,6 +21,7 @@ LONG = (
     "large_algebra",
     "paper_claims",
     "random_gammas",
+    "search",
     "workers",
     "proofs",
 )

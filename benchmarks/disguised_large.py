@@ -15,7 +15,7 @@ def _bounds(random: np.random.Generator, lower: float, upper: float) -> tuple[fl
 
 
 def wave(seed: int) -> Trial:
-    """A wave of the Ginzburg-Landau equation on a ring, which may rotate. Each sideband grows below its Eckhaus point."""
+    """A wave of the Ginzburg-Landau equation on a ring, which may rotate. Each sideband has an Eckhaus point."""
     random = np.random.default_rng([2, seed])
     count, turns, rotation = int(random.integers(100, 200)), int(random.integers(1, 4)), random.choice([0, 0.7])
     size, rate, h = 10 ** random.uniform(-3, 3), 10 ** random.uniform(-3, 3), 2 * np.pi / count
@@ -63,7 +63,7 @@ def brusselator(seed: int) -> Trial:
         (x, y), b = (fields := u / sizes), p / unit
         left, right = (fields[:, -1:], fields[:, :1]) if is_ring else [np.array([[a], [b / a]])] * 2
         spread = d[:, None] * np.diff(np.hstack([left, fields, right]), 2) / h**2
-        return rate * sizes * (spread + [a - (b + 1) * x + x * x * y, b * x - x * x * y])
+        return rate * sizes * (spread + np.array([a - (b + 1) * x + x * x * y, b * x - x * x * y]))
 
     u0 = sizes * np.array([[a], [start / a]]) * np.ones(count)
     description = f"a Brusselator of {2 * count} unknowns {'on a ring' if is_ring else 'between fixed ends'}"

@@ -10,24 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bifur.bifurcations.spectra import StepSpectra
+from bifur.continuation.tolerances import ROUGH, UNRESOLVED, VANISHING
 from bifur.linalg.assignment import best_assignment
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.roots import find_root
 from bifur.linalg.vectors import Array, ComplexArray
 
-__all__ = ["MATCHED", "SAME_PLACE", "AxisCrossing", "SpectrumAt", "located_crossings", "matched_modes", "passing_zero"]
+__all__ = ["MATCHED", "AxisCrossing", "SpectrumAt", "located_crossings", "matched_modes", "passing_zero"]
 
-SAME_PLACE = 1e-7  # crossings this near in arclength are one event, with a larger kernel
-ROUGH = 1e-5  # in arclength, about the error of the cubic through the two ends of a step
 #: In s. A solution this near to a crossing makes the cubic exact there, since its error goes with the square of that.
 PINNED = 2e-3
-#: In s. A mode that passes through zero changes manyfold within this distance, and one that is only slow does not.
-NEARBY = 1e-4
 MOST_SPLITS = 12  # of a step between opposite crossings; each takes them to the next order of their distance
 MOST_LEADERS = 4  # modes that are followed to their zeros in turn, where only some are computed at a time
-#: A root whose value is under this share of those at the ends is a zero, however steep. With more it is a jump.
-VANISHING = 1e-4
-MULTIPLE = 1e-7  # eigenvalues that agree to this share are one multiple one, which a solver splits by less
 MATCHED = 60  # modes nearest to the axis; the cost of pairing them grows as the cube
 
 #: The spectrum at a position s of a segment.
@@ -49,7 +43,7 @@ def matched_modes(before: Spectrum, after: Spectrum, units: Array | None) -> tup
         return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp)
     i, j = (abs(spectrum.growth).argsort()[:MATCHED] for spectrum in (before, after))
     a, b = before.values[i, None], after.values[j]
-    same = [abs(values[:, None] - values) <= MULTIPLE * abs(values) for values in (before.values[i], after.values[j])]
+    same = [abs(values[:, None] - values) <= UNRESOLVED * abs(values) for values in (before.values[i], after.values[j])]
     if np.count_nonzero(same[0]) + np.count_nonzero(same[1]) > len(i) + len(j):
         overlap = _overlap_of_spaces((before.vectors[:, i], after.vectors[:, j]), same, units)
     else:
@@ -91,7 +85,7 @@ def passing_zero(at: SpectrumAt, s: float, spectrum: Spectrum, small: NDArray[np
     if np.count_nonzero(small & (spectrum.values.imag >= 0)) < 2:
         return small
     growth = spectrum.growth[:, None]
-    stays = [(abs(at(s + side).growth - growth) < abs(growth) / 2).any(axis=1) for side in (-NEARBY, NEARBY)]
+    stays = [(abs(at(s + side).growth - growth) < abs(growth) / 2).any(axis=1) for side in (-VANISHING, VANISHING)]
     passing = small & ~(stays[0] & stays[1] & (abs(spectrum.growth) > spectrum.noise))
     return passing if passing.any() else small
 
@@ -166,7 +160,7 @@ class _CrossingSearch:
         for (s, rate), (t, other) in itertools.pairwise(sorted(zip(places, rates, strict=True))):
             if rate * other < 0:
                 middle = (s + t) / 2
-                together = (t - s) * self._length < SAME_PLACE
+                together = (t - s) * self._length < UNRESOLVED
                 if together and (both := self._neutral(middle, self._at(middle), abs(rate))):
                     found.append(both)
                 elif depth < MOST_SPLITS and a < middle < b:
@@ -194,7 +188,7 @@ class _CrossingSearch:
             guess = min(inside, key=lambda s: abs(growth(s)), default=None)
             s = find_root(growth, decaying, growing, self._tolerance / self._length, guess)
             # Right at a fold a rate may be 0/0, and a place just beside it is then the better zero.
-            s = min((abs(growth(t)), t) for t in (s, *seen) if abs(t - s) * self._length < SAME_PLACE)[1]
+            s = min((abs(growth(t)), t) for t in (s, *seen) if abs(t - s) * self._length < UNRESOLVED)[1]
             if _kth_growth(self._at(s), k) <= max(growth(s), 0.0) + self._at(s).noise:
                 rate = (growth(growing) - growth(decaying)) / (abs(growing - decaying) * self._length)
                 # Near a pole the rate at the zero is far above its average.
@@ -212,7 +206,7 @@ class _CrossingSearch:
         None where a count changed by a jump, as when an eigenvalue passes through infinity.
         """
         near = abs(spectrum.growth) <= max(
-            rate * max(SAME_PLACE, 10 * self._tolerance, self._blur), spectrum.noise, least
+            rate * max(UNRESOLVED, 10 * self._tolerance, self._blur), spectrum.noise, least
         )
         if spectrum.vectors is not None:
             near = passing_zero(self._at, s, spectrum, near)

@@ -7,18 +7,19 @@ import numpy as np
 
 from bifur.continuation.corrector import NEWTON_FORCING, Corrector, parameter_axis
 from bifur.continuation.points import Point
+from bifur.continuation.tolerances import ALIKE
 from bifur.linalg.vectors import Array, unit
 from dynamics.errors import ConvergenceError
 
 __all__ = ["point_across", "points_around"]
 
+#: The distances at which the other branch is sought, in turn. It may turn back or meet a third one within the first.
 RADII = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-MAX_ITERATIONS = 30
-HELD_STEPS = 2
-SAME_HEADING = 0.01
-MAX_DISTANCE = 30  # in radii
-TRIALS = {2: 60, 3: 250}
-MOST_TRIALS = 800
+MAX_ITERATIONS = 30  # of Newton's method, which is slow at first so near to a singular point
+HELD_STEPS = 2  # after which p has settled, as it enters the equations linearly there
+MAX_DISTANCE = 30  # in radii; a solution that is further away belongs to another branch
+#: Directions for a kernel of two, three and more dimensions. The number of branches grows about threefold with each.
+TRIALS = (60, 250, 800)
 
 
 def transverse_directions(corrector: Corrector, point: Point, kernel: Array) -> Array:
@@ -68,7 +69,7 @@ def points_around(corrector: Corrector, point: Point, kernel: Array) -> Iterator
     In a kernel of several dimensions the directions of branches are not known, so many are tried.
     """
     basis = transverse_directions(corrector, point, kernel)
-    count = TRIALS.get(len(basis), MOST_TRIALS)
+    count = TRIALS[min(len(basis), 4) - 2]
     mixes = np.array([[1.0], [-1.0]]) if len(basis) == 1 else np.random.default_rng(0).normal(size=(count, len(basis)))
     seen: list[Array] = []
     for mix in mixes:
@@ -76,7 +77,7 @@ def points_around(corrector: Corrector, point: Point, kernel: Array) -> Iterator
             x = point_across(corrector, point, unit(mix @ basis), radius, basis)
             if x is not None:
                 heading = unit((x - point.x) / corrector.scale(point.x))
-                if all(np.linalg.norm(heading - other) > SAME_HEADING for other in seen):
+                if all(np.linalg.norm(heading - other) > ALIKE for other in seen):
                     seen.append(heading)
                     with suppress(ConvergenceError):
                         yield corrector.as_point(x, corrector.tangent(x, x - point.x))

@@ -21,6 +21,7 @@ from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
+from bifur.continuation.tolerances import VANISHING
 from bifur.linalg.eigenvalues import Spectrum
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.roots import find_root
@@ -29,10 +30,8 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["curve_monitors"]
 
-VANISHING = 1e-4  # of a test function at its zero, as a share of that at the ends. A sign also changes at a pole.
 BESIDE = 1e-3  # in s, from a pole of the Lyapunov coefficient; nearer to it, its solves lose too many digits
 
-NO_MODES = Spectrum.of([])
 UNCLEAR_SIGN = Guard("criticality", "the sign of the Lyapunov coefficient is unclear within a step")
 
 
@@ -101,7 +100,7 @@ class _OtherModes(JacobianModes):
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
         x, held = self._system.steady_state(point), self._system.critical_values(point.u)
         if self._system.n == len(held):
-            return NO_MODES
+            return Spectrum(np.empty(0), np.empty(0))
         spectrum = self._solver(
             self._jacobian(x), self._system.equation.scale(x[:-1], x[-1])[:-1], problem.residual_precision
         )

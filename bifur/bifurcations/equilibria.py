@@ -18,6 +18,7 @@ from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
+from bifur.continuation.tolerances import ALIKE, ROUGH, SOLVED, VANISHING
 from bifur.linalg import small
 from bifur.linalg.assignment import best_assignment
 from bifur.linalg.eigenvalues import EigenSolver, Spectrum
@@ -27,14 +28,7 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["EquilibriumStability", "JacobianModes", "first_order_changes", "is_real"]
 
-#: A zero eigenvalue belongs to a turn if dp/ds there is under this share of that at the ends of the step.
-TURNING = 1e-5
-GAP = 1e-8  # a branch point that is this far from a solution is an imperfect one
-VANISHING = 1e-2  # of an eigenvalue at a turn, as a share of that to either side
-CONSTANT = 1e-2  # an eigenvalue that changes by more than this share within a step is not at rest
 MOST_LOOKS = 100  # at a constant eigenvalue in one step, which bounds the cost if the bounds are very wide
-#: Beyond this condition of an eigenvalue, its left vector has too few digits for a difference of Jacobians.
-ILL_CONDITIONED = 1e4
 
 STIRRING = Guard("stir", "a mode that is constant at both ends of a step changes within it")
 IMPERFECT = Guard("imperfect", "the step jumped to another branch", overrulable=False)
@@ -106,7 +100,7 @@ class EquilibriumStability(JacobianModes):
         else:
             rates = [self._solver(jacobian, segment.scale[:-1]).growth for jacobian in jacobians]
         for s, found in zip(places.tolist(), rates, strict=True):
-            if (abs(np.divide.outer(found, growths) - 1).min(axis=0, initial=1.0) > CONSTANT).any():
+            if (abs(np.divide.outer(found, growths) - 1).min(axis=0, initial=1.0) > ALIKE).any():
                 STIRRING.refuse(segment, s, share=s)
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
@@ -168,7 +162,7 @@ class EquilibriumStability(JacobianModes):
             return (turn if self._folds.turns(segment) else None), None
         # A fold right at one end of the step may show its turn only in the next.
         for crossing in real:
-            unsure = max(TURNING, segment.blur / segment.length)
+            unsure = max(ROUGH, segment.blur / segment.length)
             level = abs(segment.interpolate(crossing.s)[1][-1]) < unsure * max(map(abs, slopes))
             if level and min(crossing.s, 1 - crossing.s) < 10 * unsure:
                 return crossing.s, crossing
@@ -207,7 +201,7 @@ class EquilibriumStability(JacobianModes):
                 below, above = (_growth_along(side, along, segment.scale[:-1]) for side in sides)
             else:
                 below, above = (_growth_beside(side, spectrum) for side in sides)
-            if distances.min() > VANISHING * max(abs(below), abs(above)) + spectrum.noise:
+            if distances.min() > ALIKE * max(abs(below), abs(above)) + spectrum.noise:
                 return self.unless_short(segment, s, "the branch turns with no zero eigenvalue")
             if below * above > 0:
                 return [self._branch_point(segment, at, s, vectors, side=above)]
@@ -222,7 +216,7 @@ class EquilibriumStability(JacobianModes):
         The gap is measured by a step of Newton's method, with the regular Jacobian at either end.
         """
         corrector, scale = segment.corrector, segment.scale
-        residual, allowed = corrector.residual(point.x), max(GAP, 100 * corrector.settings.tolerance)
+        residual, allowed = corrector.residual(point.x), max(10 * SOLVED, 100 * corrector.settings.tolerance)
         for end in (segment.start, segment.end):
             with suppress(ConvergenceError):
                 solve = corrector.linearize(end.x, scale, unit(end.tangent / scale), rough=True)[1]
@@ -236,7 +230,8 @@ def first_order_changes(before: Jacobian, after: Jacobian, spectrum: Spectrum) -
     vectors = _vectors(spectrum)
     if after.mass is None and vectors.shape[0] == vectors.shape[1]:
         terms = (left := small.inverse(vectors)) * vectors.T
-        if np.maximum.reduce(abs(terms), None) < ILL_CONDITIONED:
+        # An ill-conditioned eigenvalue's left vector has too few digits for a difference of Jacobians.
+        if np.maximum.reduce(abs(terms), None) < 1 / VANISHING:
             return np.add.reduce(left.dot(dense_form(after) - dense_form(before)) * vectors.T, 1)
     elif after.mass is None and not vectors.imag.any() and is_symmetric(after):
         return np.array([v @ (after.product(v) - before.product(v)) for v in vectors.real.T])

@@ -17,6 +17,7 @@ from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.settings import Settings
+from bifur.continuation.tolerances import NONLINEAR, UNRESOLVED, VERY_FAR
 from bifur.linalg.blocks import Block, assembled
 from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import Jacobian, dense_form
@@ -34,10 +35,7 @@ __all__ = [
     "SteadyEquation",
 ]
 
-BROKEN = 1e-7
 VECTOR_WEIGHT = 5.0  # null vectors only serve the method, so their turning counts for less than that of u
-TURNED = 0.3
-VERY_FAR = 1e6
 
 #: A derivative by u, and a column for each parameter.
 Slopes: TypeAlias = "tuple[Block, Array]"
@@ -144,7 +142,7 @@ class ExtendedSystem(Problem):
         for target, row in zip(new, rows, strict=True):
             target[self.n : self.n + len(row)] = row
         holds = self._rows.size and norm(self._rows @ x[:-1] - self._levels) < self._settings.tolerance
-        if holds and norm(((new - self._rows) * self._scale[:-1]).ravel()) < TURNED * VECTOR_WEIGHT:
+        if holds and norm(((new - self._rows) * self._scale[:-1]).ravel()) < NONLINEAR * VECTOR_WEIGHT:
             return False
         self._rows, self._levels = new, new @ x[:-1]
         return True
@@ -348,7 +346,7 @@ class BranchPointSystem(ExtendedSystem):
         return [0.0]
 
     def measures(self, u: Array, p: float) -> dict[str, float]:
-        if abs(u[-3]) > max(BROKEN, 100 * self._settings.tolerance):
+        if abs(u[-3]) > max(UNRESOLVED, 100 * self._settings.tolerance):
             raise InputError(f"the branch point does not persist when {self.parameter_name} changes: that unfolds it")
         return super().measures(u, p)
 

@@ -15,6 +15,7 @@ from bifur.continuation.events import Criticality, Event, NormalForm
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
+from bifur.continuation.tolerances import SOLVED, UNRESOLVED
 from bifur.linalg.solvers import KrylovLimits, bordered_solver, shifted_solver
 from bifur.linalg.taylor import taylor_coefficient
 from bifur.linalg.vectors import Array, ComplexArray, is_finite, norm
@@ -22,10 +23,6 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["classified_branch_point", "classified_hopf_point", "hopf_coefficient"]
 
-#: The error of a coefficient that comes from that of the point and its eigenvector, as a share of its terms.
-CANCELLED = 1e-7
-#: A transcritical branch turns back a little way off. If that is nearer than this in p, scaled, it is a pitchfork.
-UNRESOLVED = 1e-9
 DETUNING = 1e-5  # of the frequency; the error is its square, and rounding grows as its inverse
 TURNS = np.exp(0.25j * np.pi * np.arange(4))  # half a turn is enough, since the other half follows by parity
 _FIRST_HARMONIC, _SECOND_HARMONIC, _TWICE_ROUND = TURNS**-1 / 4, TURNS**-2 / 4, 2 * TURNS[:, None] ** 2
@@ -85,10 +82,11 @@ def classified_branch_point(segment: Segment, s: float, event: Event, at: Spectr
         return event
     ends = (abs(at(end).values).min() for end in (0.0, 1.0))
     speed = sum(ends) / (abs(segment.chord[-1] / scale[-1]) + 1e-300)  # of λ, by p
-    resolution = max(UNRESOLVED, (10 * corrector.settings.tolerance) ** 2)
-    if a * a > 4 * resolution * speed * abs(c) and abs(a) > CANCELLED * speed:
+    # A transcritical branch turns back a little way off. If p cannot tell that from here, it is a pitchfork.
+    resolution = max(SOLVED, (10 * corrector.settings.tolerance) ** 2)
+    if a * a > 4 * resolution * speed * abs(c) and abs(a) > UNRESOLVED * speed:
         return replace(event, normal_form=NormalForm.TRANSCRITICAL)
-    criticality = _criticality(c, (CANCELLED + 3 * error) * max(abs(c), abs(direct)))
+    criticality = _criticality(c, (UNRESOLVED + 3 * error) * max(abs(c), abs(direct)))
     return replace(event, normal_form=NormalForm.PITCHFORK, criticality=criticality)
 
 
@@ -123,7 +121,7 @@ def hopf_coefficient(
     (c,), error = _taylor(problem, x, v, w * units, 3, resonant)
     error += bend_error if w.any() else 0.0
     factor = size**2 / frequency
-    return float(c.real) * factor, (CANCELLED + 3 * error) * float(abs(c)) * factor
+    return float(c.real) * factor, (UNRESOLVED + 3 * error) * float(abs(c)) * factor
 
 
 def classified_hopf_point(corrector: Corrector, point: Point, event: Event) -> Event:

@@ -6,6 +6,7 @@ from typing import Protocol
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
+from bifur.continuation.tolerances import VANISHING
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.vectors import Array, ComplexArray
 from dynamics.errors import ConvergenceError
@@ -16,7 +17,6 @@ REMEMBERED = 6  # points; a step asks again for its two ends and its events
 #: A difference that moves a mode by more than this share of its way to the axis may have felt what happens there.
 TOO_FAR = 0.1
 SHORTER = 0.01  # the second offset of a difference, as a share of the first
-LEAST_SHORTENED = 1e-4  # a second offset above this is that of a noisy f, and would measure only noise
 
 
 class Source(Protocol):
@@ -135,7 +135,7 @@ class StepSpectra:
         unsteady = max(offset**2, 30 * source.jacobian_error(problem, here) / abs(offset))
         changes = source.exponent_changes(segment, here, self.beside(s, offset), spectrum).tolist()
         pairs = zip(changes, spectrum.growth.tolist(), strict=True)
-        if abs(SHORTER * offset) < LEAST_SHORTENED and any(abs(z.real) > TOO_FAR * abs(growth) for z, growth in pairs):
+        if abs(SHORTER * offset) < VANISHING and any(abs(z.real) > TOO_FAR * abs(growth) for z, growth in pairs):
             offset *= SHORTER
             changes = source.exponent_changes(segment, here, self.beside(s, offset), spectrum).tolist()
         velocities = [change / (s + offset - s) for change in changes]

@@ -13,7 +13,7 @@ import numpy as np
 
 from bifur.bifurcations.axis_crossings import AxisCrossing, SpectrumAt, located_crossings, matched_modes
 from bifur.bifurcations.spectra import Spectra, StepSpectra, solved_spectrum
-from bifur.bifurcations.windows import FEW, Lookout, is_shortest
+from bifur.bifurcations.windows import Lookout, is_shortest
 from bifur.continuation.ends import End
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.guards import Guard
@@ -21,12 +21,11 @@ from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
+from bifur.continuation.tolerances import ALIKE, FEW
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.vectors import Array, ComplexArray
 
 __all__ = ["StabilitySearch"]
-
-MISTAKEN = 0.01  # of an eigenvalue, which is ten times what it can change by within a thousandth of a step
 
 
 class StabilitySearch(Monitor):
@@ -124,7 +123,7 @@ class StabilitySearch(Monitor):
         changes[i] = self.exponents(there)[j] - self.exponents(spectrum)[i]
         # Of a large problem only some modes are known. One that has left their rim can be mistaken for another.
         sizes = abs(spectrum.values)
-        changes[(sizes > sizes.max(initial=0.0) / 3) & (abs(changes) > MISTAKEN * sizes) & (len(sizes) > FEW)] = np.nan
+        changes[(sizes > sizes.max(initial=0.0) / 3) & (abs(changes) > ALIKE * sizes) & (len(sizes) > FEW)] = np.nan
         return changes
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:

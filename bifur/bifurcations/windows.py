@@ -15,19 +15,17 @@ from bifur.continuation.corrector import Corrector
 from bifur.continuation.guards import Guard
 from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
+from bifur.continuation.tolerances import FEW, NEGLIGIBLE, SHORT_OF
 from bifur.linalg.vectors import Array, norm
 
-__all__ = ["FEW", "LEAST_LIMIT", "OVERSHOOT", "Lookout", "is_shortest"]
+__all__ = ["LEAST_LIMIT", "OVERSHOOT", "Lookout", "is_shortest"]
 
 #: A step goes this far towards where a mode would reach the axis. It then ends inside any window that opens there.
 OVERSHOOT = 1.4
-UNDERSHOOT = 0.7  # and this far towards where two frequencies would meet, so that it closes in without passing
 LEAST_LIMIT = 0.15  # of the longest step; shorter ones are only taken once a mode is seen to dip
-SHORTEST = 1e-6  # a step that is no longer is not refused, since two events that close are one to the tolerance
 AGREEMENT = 0.25  # a model of a mode is trusted if it errs by less than this share of the distance that matters
 LEAP = 5  # a smooth mode changes by no more than a few times what its steepest end suggests
 BESIDE = 0.03  # in s, from the lowest point of a dip, for a parabola through it
-FEW = 8  # modes, up to which comparing all pairs of values costs less than comparing vectors
 
 EARLY = Guard("early", "a mode may reach the axis early in the step")
 LEAPING = Guard("leap", "a mode changes far faster within a step than at its ends")
@@ -39,7 +37,7 @@ DIP = Guard("dip", "a mode nears the axis within one step")
 
 def is_shortest(segment: Segment) -> bool:
     """Whether a shorter step would show nothing more, given the tolerance and the noise of f."""
-    return segment.length <= max(SHORTEST, 100 * segment.corrector.settings.tolerance, 3 * segment.blur)
+    return segment.length <= max(NEGLIGIBLE, 100 * segment.corrector.settings.tolerance, 3 * segment.blur)
 
 
 class _Arrival(NamedTuple):
@@ -95,7 +93,7 @@ class Lookout:
 def _safe_length(motion: Motion, length: float, corrector: Corrector) -> float:
     """The longest safe step, from a motion whose unit of s has this `length`."""
     least = LEAST_LIMIT * corrector.settings.max_step
-    finest = min(max(10 * SHORTEST, 20 * corrector.problem.residual_precision**0.5), least)
+    finest = min(max(10 * NEGLIGIBLE, 20 * corrector.problem.residual_precision**0.5), least)
     return min(max(length * _time_to_axis(motion), least), max(length * _time_to_meeting(motion), finest))
 
 
@@ -122,7 +120,7 @@ def _time_to_meeting(motion: Motion) -> float:
         for (a, rate), (b, other) in pairs
         if (a.imag - b.imag) * (rate - other) < 0 < a.real * b.real and abs(a.real + b.real) > 4 * motion.spectrum.noise
     ]
-    return UNDERSHOOT * min(times, default=math.inf)
+    return SHORT_OF * min(times, default=math.inf)
 
 
 def _judge_paths(start: Motion, end: Motion, at: StepSpectra, touching: list[float]) -> tuple[bool, list[float]]:

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any
 from numbers import Real
+from typing import Any
 
 from dynamics.errors import InputError
 

@@ -10,20 +10,20 @@ from bifur.continuation.corrector import Corrector, parameter_axis
 from bifur.continuation.ends import End, Stop, StopReason
 from bifur.continuation.points import Point
 from bifur.continuation.start import null_direction
-from bifur.cycles.junctions import TINY, CorrectorFor, Junction, junction_ahead, odd_part
+from bifur.continuation.tolerances import FARTHEST, NEGLIGIBLE, NONLINEAR, SHORT_OF, VERY_FAR
+from bifur.cycles.junctions import CorrectorFor, Junction, junction_ahead, odd_part
 from bifur.cycles.problem import Collocation
-from bifur.equations.equation import FARTHEST, VERY_FAR, Parameter
+from bifur.equations.equation import Parameter
 from bifur.linalg.eigenvalues import EigenSolver, UnknownStabilityError
 from bifur.linalg.vectors import Array, rms
 from dynamics.errors import ConvergenceError
 
 __all__ = ["Ends"]
 
-SMALL = 5e-3  # an odd part, scaled, from which the junction can be extrapolated well enough to solve for it
-APPROACH = 0.7  # of the way to a junction, in one step
-#: The shares by which an amplitude may grow in one step: the first until the critical multiplier is `NONLINEAR` away
+SMALL_AMPLITUDE = 5e-3  # an odd part, scaled, from which the junction can be extrapolated well enough to solve for it
+#: The shares by which an amplitude may grow in one step: the first until the critical multiplier is well away
 #: from 1, and the second from then on. The norm alone would allow more where the units are too large.
-FIRST_GROWTH, STEADY_GROWTH, NONLINEAR = 3.0, 0.4, 0.15
+FIRST_GROWTH, STEADY_GROWTH = 3.0, 0.4
 SETTLED = 2e-7  # of p, while the period grows by a fifth; that leaves a homoclinic end six digits
 STRETCH = 1.2  # that fifth
 #: Towards a saddle-focus, p swings without end. It has settled once a swing is under so many times `SETTLED`.
@@ -68,11 +68,11 @@ class Ends:
         if self._growth > STEADY_GROWTH:
             # The critical multiplier leaves 1 with the square of the amplitude, and shows when that is no longer small.
             others = problem.floquet(point.u, point.parameter).others
-            self._growth = min(self._growth, math.sqrt(NONLINEAR / (abs(others - 1).min(initial=1.0) + 1e-300)) - 1)
+            self._growth = min(self._growth, math.sqrt(NONLINEAR / 2 / (abs(others - 1).min(initial=1.0) + 1e-300)) - 1)
         growth = max(self._growth, STEADY_GROWTH)
         limit = (
-            amplitude * (APPROACH / -rate if rate < 0 else growth / (rate + 1e-300))
-            if amplitude > TINY / 100
+            amplitude * (SHORT_OF / -rate if rate < 0 else growth / (rate + 1e-300))
+            if amplitude > NEGLIGIBLE / 100
             else np.inf
         )
         speeds, weights = _speeds(problem, point), problem.mesh.weights.ravel()
@@ -121,16 +121,16 @@ class Ends:
 
     def _at_junction(self, problem: Collocation, point: Point) -> End | None:
         amplitude, rate = odd_part(problem, point)
-        if amplitude > SMALL or rate >= 0:
+        if amplitude > SMALL_AMPLITUDE or rate >= 0:
             self._ahead = None
             return None
         self._ahead = self._ahead or junction_ahead(self._corrector_for, problem, point, self._parameter.size)
         junction, (lower, upper) = self._ahead, self._parameter.bounds
-        if not junction and amplitude < TINY:
+        if not junction and amplitude < NEGLIGIBLE:
             return Stop("a junction that could not be solved for", failed=True)
         if not junction or not lower <= junction.point.parameter <= upper:
             return None
-        if (is_next := junction.is_next_to(problem, point)) or amplitude < TINY:
+        if (is_next := junction.is_next_to(problem, point)) or amplitude < NEGLIGIBLE:
             self._ahead = None
             self.junctions[point.x.tobytes()] = junction, is_next
             return junction.reason

@@ -20,6 +20,7 @@ from bifur.continuation.monitors import Finding, Folds, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
+from bifur.continuation.tolerances import NEGLIGIBLE, SOLVED, VANISHING
 from bifur.cycles.floquet import Floquet
 from bifur.cycles.locating import Place, Stretch, Test, collocation_at
 from bifur.cycles.problem import Collocation
@@ -27,21 +28,17 @@ from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
 from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["ON_THE_CIRCLE", "Multipliers", "doubling_test", "noise_of", "null_response"]
+__all__ = ["Multipliers", "doubling_test", "noise_of", "null_response"]
 
 PLUS, MINUS, PAIRS = 0, 1, 2  # the three products
 PAIRED = 12  # of the largest multipliers; a torus point among the rest is found by their count
 LARGEST = 1e290  # of a product, so that it does not overflow
-#: A product that is larger than this at both ends of a step is watched by its logarithm. Along a canard that moves evenly.
+#: A product that is larger than this at both ends of a step is watched by its logarithm. That moves evenly along
+#: a canard.
 HUGE = 1e3
-NOISE = 1e-9  # of a multiplier near the unit circle, in double precision, if the trivial one shows no more
-ON_THE_CIRCLE = (
-    1e-4  # how far from it a multiplier may be at its event, which is also the most noise that is allowed for
-)
 DOUBTFUL = 1e-3  # an error of the trivial multiplier, for each e-folding by which the others miss the unit circle
 #: At a branch point the bordered system responds at least this many times as much as a little to either side.
 SINGULAR = 30
-FLAT, STEEP = 1e-6, 1e-4  # of dp/ds, scaled: below the one its sign may be rounding, and above the other not
 #: How many multipliers cross the unit circle at each kind of event, unless a symmetry makes them double.
 CROSSING = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
 
@@ -78,7 +75,7 @@ doubling_test = _test(MINUS)
 
 def noise_of(floquet: Floquet, problem: Problem) -> float:
     """How far from the unit circle a multiplier must be to lie on one side of it."""
-    return max(NOISE * math.sqrt(problem.residual_precision / EPSILON), min(10 * floquet.error, ON_THE_CIRCLE))
+    return max(SOLVED * math.sqrt(problem.residual_precision / EPSILON), min(10 * floquet.error, VANISHING))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,7 +162,7 @@ class _Found:
 
 def _on_the_circle(place: Place) -> ComplexArray:
     others = place.floquet.others
-    return others[abs(abs(others) - 1) < ON_THE_CIRCLE]
+    return others[abs(abs(others) - 1) < VANISHING]
 
 
 class _Step:
@@ -187,9 +184,9 @@ class _Step:
         if self._crosses(MINUS):
             found.append(_Found(self.whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))
         # Two real multipliers whose product is 1 are no event. That is nearly always plain without the finer mesh.
-        if self._crosses(PAIRS) and self._may_be_torus(self.whole.root(_test(PAIRS), tolerance=ON_THE_CIRCLE)):
+        if self._crosses(PAIRS) and self._may_be_torus(self.whole.root(_test(PAIRS), tolerance=VANISHING)):
             place = self.whole.zero(_test(PAIRS))
-            if (_on_the_circle(place).imag > ON_THE_CIRCLE).any():
+            if (_on_the_circle(place).imag > VANISHING).any():
                 found.append(_Found(place, EventKind.TORUS))
         # The product of the pairs also changes sign for two real multipliers, which can hide a torus point.
         if len({np.count_nonzero(end.floquet.others.imag) for end in self._ends}) == 1:
@@ -226,16 +223,16 @@ class _Step:
     def _at_one(self) -> list[_Found]:
         """Folds and branch points. A fold is a multiplier at 1, so rounding in dp/ds cannot pass for one."""
         least, most = sorted(map(abs, self._slopes))
-        crosses, turns = self._crosses(PLUS), changes_sign(*self._slopes) and most > FLAT
+        crosses, turns = self._crosses(PLUS), changes_sign(*self._slopes) and most > NEGLIGIBLE
         if not (crosses or turns):
             return []
         if self._rests_at_one():
             if crosses and not turns and self._another_crosses():
                 return [_Found(self.whole.zero(_test(PLUS)), EventKind.BRANCH_POINT)]
-            return [_Found(self.whole.zero(_slope), EventKind.FOLD)] if turns and least > FLAT else []
+            return [_Found(self.whole.zero(_slope), EventKind.FOLD)] if turns and least > NEGLIGIBLE else []
         if crosses:
             return [self._fold_or_branch_point(self.whole.zero(_test(PLUS)))]
-        return self._at_bare_turn(is_steep=most > STEEP)
+        return self._at_bare_turn(is_steep=most > VANISHING)
 
     def _fold_or_branch_point(self, place: Place) -> _Found:
         return _Found(place, EventKind.BRANCH_POINT if _is_singular(place) else EventKind.FOLD)
@@ -265,7 +262,7 @@ class _Step:
         """Multipliers that cross together, as a symmetry makes them, leave the sign of each product alone."""
 
         def sizes(place: Place) -> list[float]:
-            return [abs(z) for z in place.floquet.others.tolist() if abs(z.imag) > ON_THE_CIRCLE or not complex_only]
+            return [abs(z) for z in place.floquet.others.tolist() if abs(z.imag) > VANISHING or not complex_only]
 
         ends = [sizes(end) for end in self._ends]
         fewest, most = sorted(sum(size > 1 + self._noise for size in end) for end in ends)
@@ -281,10 +278,10 @@ class _Step:
             if not len(critical := _on_the_circle(place)):
                 self.doubts.append("the count of unstable multipliers changes with no event")
                 break
-            if all(abs(place.s - known.place.s) > ON_THE_CIRCLE for known in found):
+            if all(abs(place.s - known.place.s) > VANISHING for known in found):
                 real = EventKind.BRANCH_POINT if critical[0].real > 0 else EventKind.PERIOD_DOUBLING
                 more.append(
-                    _Found(place, EventKind.TORUS if abs(critical[0].imag) > ON_THE_CIRCLE else real, len(critical))
+                    _Found(place, EventKind.TORUS if abs(critical[0].imag) > VANISHING else real, len(critical))
                 )
             self.touching.append(place.s)
             k += len(critical)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bifur.continuation.tolerances import SMALL
 from bifur.cycles.mesh import DEGREE
 from bifur.equations.equation import Equation
 from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import dense_form
 from bifur.linalg.vectors import Array, Matrix
 
-__all__ = ["SMALL", "Field", "FieldSlopes"]
+__all__ = ["Field", "FieldSlopes"]
 
-SMALL = 24  # unknowns, up to which all matrices are dense and handled at once
 FINEST = 1e-2  # of its unit: the least scale on which an unknown near 0 is differenced
 #: A difference must not reach across a kink. So it is this much shorter than usual, which leaves eight digits, and at
 #: the end of an interval it is taken this share of the way back to the node before, and extrapolated.

@@ -9,18 +9,17 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from bifur.continuation.tolerances import FEW, UNRESOLVED
 from bifur.linalg.vectors import Array, ComplexArray
 
 __all__ = ["LARGEST_LOGARITHM", "Floquet", "floquet", "product_eigenvalues"]
 
 SWEEPS = 3  # of QR steps round the cycle; eigenvalues that three do not separate are near enough to be multiplied
-SEPARATE = 1e-7  # a coupling of two groups of eigenvalues that is smaller changes them by less than their error
 #: Factors of norm 1 are multiplied while the logarithm of their determinant is above this, which leaves nine digits.
 WELL_CONDITIONED = -15.0
 LARGEST_LOGARITHM = 700.0  # that does not overflow
 #: A plain product is trusted where two orders of multiplying agree to this share. Events then lose no digit by it.
 AGREED = 1e-11
-FEW = 8  # multipliers, up to which a plain product is tried. Among more, too many are tiny for it to pay.
 
 
 @dataclass(frozen=True)
@@ -132,7 +131,7 @@ def product_eigenvalues(factors: Array) -> ComplexArray:
             upper.append(packed)
     turn = first.T @ basis
     chain = np.concatenate([np.triu(upper), turn[None]])
-    cuts = [0, *(k for k in range(1, size) if abs(turn[k:, :k]).max() < SEPARATE), size]
+    cuts = [0, *(k for k in range(1, size) if abs(turn[k:, :k]).max() < UNRESOLVED), size]
     values = np.concatenate([_by_product(chain[:, a:b, a:b], logarithm) for a, b in itertools.pairwise(cuts)])
     return values[np.argsort(-abs(values), kind="stable")]
 

@@ -18,6 +18,7 @@ from bifur.continuation.segment import Segment
 from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
 from bifur.continuation.stepper import measured
+from bifur.continuation.tolerances import ROUGH
 from bifur.cycles.branch import CycleBranch, CycleEvent, Layout, cycle_at
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.ends import Ends
@@ -56,7 +57,6 @@ __all__ = ["CycleEvents", "Orbits", "first_state", "follow_cycles"]
 
 #: A step of cycles is dear, and their norm is an integral, which sees less than that of a steady state.
 SETTINGS = Settings(step=0.04, max_step=0.15, angle=0.35, tolerance=1e-9, min_step=1e-8)
-MOVED = 1e-5  # a start that is this far from a solution, scaled, belongs to another equation
 #: f may change by this share after one period of its forcing, so that a period can be given to five digits.
 PERIODIC = 1e-4
 
@@ -227,7 +227,7 @@ class Orbits:
 
     def _check_solves(self, corrector: Corrector, point: Point, message: str) -> None:
         residual, scale = corrector.residual(point.x), corrector.scale(point.x)
-        move = MOVED * scale * np.random.default_rng(0).normal(size=len(scale)) / np.sqrt(len(scale))
+        move = ROUGH * scale * np.random.default_rng(0).normal(size=len(scale)) / np.sqrt(len(scale))
         if (entries := corrector.problem.logarithmic_entries(point.x)) is not None:
             move[entries] *= point.x[entries] * np.sqrt(len(scale)) / scale[entries]
         own, moved = (
@@ -240,7 +240,7 @@ class Orbits:
         size = Parameter(p, self.states.bounds).size
         step = 1e-7 * size * (1 if p < sum(self.states.bounds) / 2 else -1)
         hopf = hopf_point_near(self.equation, np.append(np.ascontiguousarray(state).view(float), p), frequency, step)
-        if not hopf or abs(hopf.x[-1] - p) > MOVED * size or abs(hopf.frequency / frequency - 1) > 100 * MOVED:
+        if not hopf or abs(hopf.x[-1] - p) > ROUGH * size or abs(hopf.frequency / frequency - 1) > 100 * ROUGH:
             raise InputError("the start is no Hopf point of f; give the f and the options that it came from")
         return hopf
 
@@ -257,7 +257,7 @@ class Orbits:
         weighed = jacobian.weigh(kernel.T).T
         frequencies = (weighed.conj() * images).sum(axis=1).imag / (abs(weighed) ** 2).sum(axis=1)
         for k, frequency in enumerate(frequencies.tolist()):
-            alike = abs(frequencies / frequency - 1) < 100 * MOVED
+            alike = abs(frequencies / frequency - 1) < 100 * ROUGH
             if not alike[:k].any():
                 own = self._hopf_point(event.state, event.parameter, frequency)
                 found += from_several_pairs(self.corrector, self.field, own, kernel[alike], bounds)

@@ -8,6 +8,7 @@ import numpy as np
 
 from bifur.continuation.events import Event, EventKind
 from bifur.continuation.points import Point
+from bifur.continuation.tolerances import NEGLIGIBLE
 from bifur.cycles.junctions import hopf_point_near
 from bifur.equations.options import Function, Options
 from bifur.equations.steady_states import SteadyStates
@@ -17,8 +18,6 @@ from bifur.systems.system import System
 from dynamics.errors import InputError
 
 __all__ = ["hopf_point_on_curve"]
-
-SAME = 1e-6  # the share by which a point of a curve may miss the Hopf point that is solved for again
 
 
 def hopf_point_on_curve(
@@ -52,9 +51,9 @@ def _names(
             at = system.with_parameters({first: p, second: q})
             equation = SteadyStates(at, state, first, (-np.inf, np.inf), options).equation
             x, size = np.append(state, p), abs(p) or 1.0
-            hopf = hopf_point_near(equation, x, frequency, SAME * size / 10)
-            if hopf and abs(hopf.x[-1] - p) < SAME * size and abs(hopf.frequency / frequency - 1) < SAME:
-                return rms((hopf.x - x)[:-1] / equation.units) < SAME
+            hopf = hopf_point_near(equation, x, frequency, NEGLIGIBLE * size / 10)
+            if hopf and abs(hopf.x[-1] - p) < NEGLIGIBLE * size and abs(hopf.frequency / frequency - 1) < NEGLIGIBLE:
+                return rms((hopf.x - x)[:-1] / equation.units) < NEGLIGIBLE
         return False
 
     pairs = [

@@ -19,7 +19,8 @@ from bifur.continuation.monitors import Finding, Monitor
 from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
 from bifur.continuation.start import null_direction
-from bifur.cycles.events import ON_THE_CIRCLE, doubling_test, noise_of
+from bifur.continuation.tolerances import NEGLIGIBLE, NONLINEAR, SOLVED, VANISHING
+from bifur.cycles.events import doubling_test, noise_of
 from bifur.cycles.floquet import LARGEST_LOGARITHM
 from bifur.cycles.locating import Place, Stretch
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh, mesh_of
@@ -31,7 +32,6 @@ from dynamics.errors import ConvergenceError
 
 __all__ = [
     "EVEN_MESH",
-    "TINY",
     "CorrectorFor",
     "HopfPoint",
     "Junction",
@@ -45,17 +45,13 @@ __all__ = [
     "twice",
 ]
 
-EVEN_MESH = Mesh(np.linspace(0, 1, LEAST_INTERVALS + 1))
+EVEN_MESH = Mesh(np.linspace(0, 1, LEAST_INTERVALS + 1))  # for an ellipse
 HARMONIC = 0.03  # the share of its amplitude by which a cycle near a Hopf point may differ from an ellipse
-#: On the way from a junction to the nearest cycle, a multiplier may cover this share of its distance to an event.
-NEAR = 0.3
 #: With p = c a² + d a⁴ in the amplitude a, (p − p₀) / (a p′ / 2) is 1 at the junction, and under 1/2 past a fold.
 PARABOLIC = 0.55
-FLAT = 1e-9  # a change of p, scaled, that is within the tolerance of the two points, and so has no shape
 #: A critical multiplier that is nearer to 1 than so many times its noise can show no fold on the way to the junction.
 RESOLVED = 300
 
-TINY = 1e-6  # an odd part, scaled, under which rounding decides p
 
 PASSED = Guard("junction", "a step passes a junction", overrulable=False)
 
@@ -132,7 +128,7 @@ class NoPassing(Monitor):
     def scan(self, segment: Segment) -> list[Finding]:
         problem = cast(Collocation, segment.corrector.problem)
         odd, weighted = _odd(problem, segment.start)
-        is_near = TINY**2 < (square := weighted @ odd) < (3 * segment.length) ** 2
+        is_near = NEGLIGIBLE**2 < (square := weighted @ odd) < (3 * segment.length) ** 2
         if is_near and weighted @ _odd(problem, segment.end)[0] < 0.1 * square:
             PASSED.refuse(segment)
         return []
@@ -158,12 +154,12 @@ class Junction:
         # Only the rightmost eigenvalues of a large system are known. Far from the unit circle, size does not matter.
         count = min(len(others), len(found.others))
         before, after = (np.log(abs(each[:count]) + 1e-300).clip(-2, 2) for each in (others, found.others))
-        allowed = np.where(abs(before) < ON_THE_CIRCLE, NEAR, NEAR * abs(before))
-        if (abs(after - before) > allowed).any() or abs(found.others - 1).min() > NEAR:
+        allowed = np.where(abs(before) < VANISHING, NONLINEAR, NONLINEAR * abs(before))
+        if (abs(after - before) > allowed).any() or abs(found.others - 1).min() > NONLINEAR:
             return False
         amplitude, rate = odd_part(problem, point)
         gone, expected = point.parameter - self.point.parameter, amplitude * point.tangent[-1] / (2 * rate)
-        is_flat = abs(expected) < FLAT * problem.scale(point.u, point.parameter)[-1]
+        is_flat = abs(expected) < SOLVED * problem.scale(point.u, point.parameter)[-1]
         return bool(is_flat or gone * expected > PARABOLIC * expected**2) or self.margin(problem, point) < RESOLVED
 
 
@@ -176,7 +172,7 @@ def at_hopf_point(corrector: Corrector, hopf: HopfPoint) -> Junction:
     sizes = np.minimum(exponents.real, LARGEST_LOGARITHM)
     multipliers = np.exp(sizes + 1j * exponents.imag)[np.argsort(-exponents.real, kind="stable")]
     point = corrector.as_point(x, tangent / norm(tangent / corrector.scale(x)))
-    unstable = float(np.count_nonzero(exponents.real > ON_THE_CIRCLE**2))
+    unstable = float(np.count_nonzero(exponents.real > VANISHING**2))
     return Junction(corrector.measured(replace(point, multipliers=multipliers, unstable=unstable)), StopReason.HOPF)
 
 
@@ -192,7 +188,7 @@ def at_doubling(corrector: Corrector, half: Point, nearest: Point) -> Junction:
     point = replace(
         corrector.as_point(twice(half.x), corrector.transferred(nearest, corrector.discretisation).tangent),
         multipliers=half.multipliers**2,
-        unstable=float(np.count_nonzero(abs(half.multipliers) > 1 + ON_THE_CIRCLE)),
+        unstable=float(np.count_nonzero(abs(half.multipliers) > 1 + VANISHING)),
     )
     return Junction(corrector.measured(point), StopReason.JOINS_BRANCH)
 

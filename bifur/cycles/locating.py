@@ -21,9 +21,8 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["Place", "Stretch", "collocation_at"]
 
-WIDEST = (
-    0.015  # of a step, to either side of a zero; the cubic there errs by a millionth of that through the whole step
-)
+#: Of a step, to either side of a zero. The cubic there errs by a millionth of that through the whole step.
+WIDEST = 0.015
 MOST_CLOSEUPS = 6  # for one zero. Each is a step of Newton's method on the test, so the second is rarely needed.
 
 

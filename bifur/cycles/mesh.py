@@ -26,6 +26,7 @@ SAMPLES = 32  # in each interval; a parabola through the best three then gives a
 _RADAU = np.append(legendre.legroots([0] * (DEGREE - 1) + [1, -1])[:-1].real, 1.0)
 #: The places of the values within an interval. Its left end belongs to the interval before.
 NODES = (_RADAU + 1) / 2
+#: Those of Radau's quadrature, which sum to 1.
 WEIGHTS = np.linalg.solve(legendre.legvander(_RADAU, DEGREE - 1).T, np.eye(DEGREE)[0])
 #: The coefficients of Legendre's polynomials, from the values at the left end and the nodes.
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(np.append(-1.0, _RADAU), DEGREE))

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from bifur.continuation.ends import End
 from bifur.continuation.points import Discretisation, Point
 from bifur.continuation.problem import Problem
+from bifur.continuation.tolerances import NONLINEAR, SMALL, SOLVED
 from bifur.cycles import resolution
 from bifur.cycles.condensation import TROUGH, Condensation, CyclicSolver
-from bifur.cycles.field import SMALL, Field, FieldSlopes
+from bifur.cycles.field import Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
 from bifur.cycles.kinks import are_pinned, are_rough, pins_for_kinks
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
@@ -31,7 +32,6 @@ MAX_BYTES = 2e9  # which a laptop can spare
 TYPICAL_INTERVALS = 20  # a system that does not fit with these is refused at once
 MOST_FOR_DECAY = 1000  # intervals, up to which fast decay is resolved for the sake of the tiny multipliers
 MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
-DRIFTED = 0.3  # radians between the phase condition and the best one, beyond which it is renewed
 NEARBY = 3e-3  # in scaled units; the inverses of an orbit that is nearer need only be corrected
 MOST_PINNINGS = 6  # of one orbit's kinks. That converges quadratically, unless the orbit only grazes a kink.
 
@@ -276,9 +276,7 @@ class Collocation(Problem):
 
         if orbit.floquet is None:
             grading = orbit.condensation.grading
-            orbit.floquet = found(
-                grading if grading is None or self.has_troughs else np.maximum(grading, resolution.DEEPEST)
-            )
+            orbit.floquet = found(grading if grading is None or self.has_troughs else np.maximum(grading, SOLVED))
             # A trough keeps its digits if it is magnified, unless it is deeper than the mesh resolves.
             if grading is not None and orbit.floquet.error > resolution.RELATIVE:
                 orbit.floquet = min(orbit.floquet, found(None), key=lambda each: each.error)
@@ -358,7 +356,7 @@ class Collocation(Problem):
         (row, reference), spread = here._phase, here.scale(point.u, point.parameter)[:-2]
         drift = norm(unit(row[:-1] * spread) - unit(_phase_row(here.mesh, values, walk.units) * spread))
         walk.latest, walk.phases = (here.mesh, values), {here.mesh.key: (row, reference)}
-        if drift < DRIFTED and abs(row @ (point.u - reference)) < 1e-9:
+        if drift < NONLINEAR and abs(row @ (point.u - reference)) < 1e-9:
             return False
         walk.reference, walk.phases = (here.mesh, values, walk.units), {}
         return True
@@ -367,7 +365,7 @@ class Collocation(Problem):
         """Those of the unknowns that keep their sign and span many decades, as far as the mesh resolves those."""
         states = x[:-2].reshape(-1, self.size).T.copy()
         shares = (states * np.sign(states[:, :1])).min(axis=1) / self.units
-        if not (is_deep := (shares < TROUGH) & (shares > (0.0 if self.has_troughs else resolution.DEEPEST))).any():
+        if not (is_deep := (shares < TROUGH) & (shares > (0.0 if self.has_troughs else SOLVED))).any():
             return None
         return np.concatenate([np.tile(is_deep, states.shape[1]), [False, False]])
 

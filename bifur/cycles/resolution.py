@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from bifur.continuation.tolerances import SOLVED
 from bifur.cycles.mesh import DEGREE, Mesh
 from bifur.linalg.vectors import EPSILON, Array, ComplexArray
 
-__all__ = ["DEEPEST", "RELATIVE", "SPAN", "for_decay", "for_kinks", "for_the_flow", "for_the_orbit", "without_mass"]
+__all__ = ["RELATIVE", "SPAN", "for_decay", "for_kinks", "for_the_flow", "for_the_orbit", "without_mass"]
 
 #: Each interval may span so many e-foldings or radians of the linearised flow. Its map then errs by 2e-6.
 SPAN = 4.0
 #: Where an unknown is small, its error must be under this share of its size there. A density then stays positive.
 RELATIVE = 1e-4
-DEEPEST = 1e-9  # of its range: below that, Newton's tolerance hides an unknown, and only its effect is judged
 #: The effect of one interval's error on the period or on p, as a share of the accuracy. There can be a hundred.
 EFFECT = 1e-2
 #: The error of a map across a kink that has no end of an interval, which only falls with the width of that interval.
@@ -31,7 +31,8 @@ def for_the_orbit(mesh: Mesh, values: Array, units: Array, sensitivities: Array,
     possible = np.maximum(units * max((ranges / units).max(), 1e-4), sizes * (ranges / sizes).max())
     ranges = np.maximum(ranges, np.maximum(1e-2 * possible, 1e-5 * sizes))
     errors = mesh.errors(increments)
-    allowed = np.minimum(accuracy * ranges, RELATIVE * (local + DEEPEST * ranges))
+    # Below Newton's tolerance an unknown is hidden, and only its effect is judged.
+    allowed = np.minimum(accuracy * ranges, RELATIVE * (local + SOLVED * ranges))
     # At the end of an interval the error is of order 14, where within it is of order 8.
     errors, motion = np.maximum(errors, 1e-300), highest - lowest + errors + 1e-300
     at_ends = motion * (np.maximum(errors - 10 * EPSILON * local, 0.0) / motion) ** (2 * DEGREE / (DEGREE + 1))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bifur.continuation.corrector import parameter_axis
 from bifur.continuation.settings import Settings
+from bifur.continuation.tolerances import FARTHEST, NEGLIGIBLE, ROUGH, VANISHING
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.following import Orbits
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh
@@ -41,11 +42,7 @@ MOST_STEPS_AT_ONCE = 15_000  # that are kept in memory to look for returns
 MOST_TURNS = 32  # in one period, which is five doublings
 TRIES = 3  # of Newton's method, after each stretch of the simulation
 NEAR = 0.05  # a return within this share of the orbit's size is worth a try
-EXACT = 1e-4  # and one within this share is taken even if the cycle is unstable
-AT_REST = 1e-6  # of its unit: an unknown that moves less is not told from one that stands still
-DIVERGED = 1e12  # units from the start, beyond which rounding is all that is left of it
 STEPS_PER_INTERVAL = 6  # of the integrator, for a first mesh of about its accuracy
-RELAXED = 1e-5  # the time in which a constraint is met, as a share of the shortest other time
 
 
 def _repeats(mesh: Mesh, values: Array, turns: int) -> bool:
@@ -77,7 +74,7 @@ class _Simulation:
         rate = float(abs(np.linalg.eigvals(without_mass(matrix[None], mass))).max(initial=0.0))
         left, sizes, _ = np.linalg.svd(mass)
         constraints = left[:, sizes <= 1e-14 * sizes[0]]
-        explicit = mass - constraints @ constraints.T @ matrix * (RELAXED / (rate or 1.0))
+        explicit = mass - constraints @ constraints.T @ matrix * (ROUGH / (rate or 1.0))
         rows = abs(explicit * self._equation.units).max(axis=1, keepdims=True) + 1e-300
         if constraints.size and np.linalg.cond(explicit * self._equation.units / rows) > 1e13:
             raise InputError("the constraints cannot be solved for their unknowns here, so f cannot be simulated")
@@ -102,7 +99,7 @@ class _Simulation:
                 solver.step()
             self._steps += 1
             stuck = solver.status == "failed" or solver.t <= times[-1]
-            if stuck or not rms((solver.y - self._equation.start) / units) < DIVERGED:
+            if stuck or not rms((solver.y - self._equation.start) / units) < FARTHEST:
                 raise StartError("the simulation diverges, or leaves the domain of f; try another u0")
             if self._steps > MAX_STEPS:
                 raise StartError(
@@ -152,7 +149,7 @@ class _Simulation:
         with suppress(ConvergenceError):
             steady = self._orbits.states.corrector().newton(x, parameter_axis(x), reach=1e-2)
             matrix = self._unweigh(dense_form(self._equation.jacobian(steady[:-1], self._p)))
-            return rms((steady - x)[:-1] / units) < 100 * AT_REST and np.linalg.eigvals(matrix).real.max() < 0
+            return rms((steady - x)[:-1] / units) < 100 * NEGLIGIBLE and np.linalg.eigvals(matrix).real.max() < 0
         return False
 
     def cycle(self) -> Cycle:
@@ -164,12 +161,12 @@ class _Simulation:
             if not self._period and self._is_at_rest(states):
                 where = np.array2string(states[-1], precision=6, threshold=8)
                 raise StartError(f"the simulation comes to rest, at {where}; try another u0 or parameter")
-            sizes = np.maximum(np.ptp(states[len(states) // 2 :], axis=0), AT_REST * units)
+            sizes = np.maximum(np.ptp(states[len(states) // 2 :], axis=0), NEGLIGIBLE * units)
             tries = 0
             for begin in self._returns(motion, times, states, sizes):
                 if (gap := abs((motion(begin) - states[-1]) / sizes).max()) < NEAR and (tries := tries + 1) <= TRIES:
                     cycle = self._converged(motion, times, begin, sizes)
-                    if cycle and (cycle.stable or gap < EXACT):
+                    if cycle and (cycle.stable or gap < VANISHING):
                         return cycle
             if self._equation.mass is not None:
                 self._prepare(states[-1])

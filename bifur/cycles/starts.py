@@ -10,7 +10,8 @@ import numpy as np
 from bifur.bifurcations.branch_switching import point_across
 from bifur.continuation.corrector import MAX_REFINEMENTS, Corrector
 from bifur.continuation.points import Point
-from bifur.cycles.events import ON_THE_CIRCLE, noise_of, null_response
+from bifur.continuation.tolerances import ALIKE, NEGLIGIBLE, NONLINEAR, VANISHING
+from bifur.cycles.events import noise_of, null_response
 from bifur.cycles.field import Field
 from bifur.cycles.junctions import (
     EVEN_MESH,
@@ -36,14 +37,11 @@ __all__ = [
     "least_units",
 ]
 
-NONLINEAR = 0.3  # of the linear terms: where the others reach this, a cycle is no longer small
-MOVING = 1e-6  # of the largest motion: an unknown with less is only driven by the nonlinear terms, if at all
 STILL = 0.02  # an unknown that hardly moves has this share of the unit that the others suggest
 #: The size of a first cycle, as a share of that at which it is no longer small. The second is for weak nonlinearity.
 FIRST_AMPLITUDE, LARGER_AMPLITUDE = 2e-2, 0.1
 FIRST_RADIUS = 3e-3  # from an event of cycles to the other family, scaled
 SHRINK, MOST_SHRINKS = 0.2, 6  # of either, while an event may lie in between; then rounding would decide p
-ALIKE = 1e-2  # small cycles whose marks agree to this share are copies; those of two kinds differ by far more
 TRIALS = 12  # directions for each pair that crosses. Each kind of wave in a ring attracts about a third of them.
 
 
@@ -60,7 +58,7 @@ def least_units(ranges: Array, natural: Array) -> Array:
     """The units of the unknowns, from their ranges round an orbit."""
     if not (shares := np.minimum(ranges / natural, 1.0)).any():  # a natural unit that is read in a trough is too small
         return natural
-    return np.maximum(ranges, STILL * natural * np.sort(shares[shares > MOVING * shares.max()])[0])
+    return np.maximum(ranges, STILL * natural * np.sort(shares[shares > NEGLIGIBLE * shares.max()])[0])
 
 
 def _nonlinear_size(field: Field, hopf: HopfPoint) -> float:
@@ -75,7 +73,7 @@ def _nonlinear_size(field: Field, hopf: HopfPoint) -> float:
     rates = np.maximum(np.maximum(abs(linear).max(axis=0), rotation), 1e-3 * own)
     natural = size = 1 / float((abs(hopf.vector) / field.equation.units).max())
     # An unknown that only the nonlinear terms drive has nothing to be measured against.
-    moving = abs(hopf.vector) > MOVING * field.equation.units / natural
+    moving = abs(hopf.vector) > NEGLIGIBLE * field.equation.units / natural
     size /= 3**9
     while size < 30 * natural:
         with np.errstate(all="ignore"):
@@ -147,7 +145,7 @@ def from_several_pairs(
 def _marks(first: FirstCycle) -> Array:
     """The signs of the critical exponents, and their shares of the largest. They tell kinds of waves apart."""
     assert first.junction and first.junction.point.multipliers is not None
-    count = np.count_nonzero(abs(first.junction.point.multipliers - 1) < ON_THE_CIRCLE) - 1
+    count = np.count_nonzero(abs(first.junction.point.multipliers - 1) < VANISHING) - 1
     problem = collocation_at(first.corrector, first.point)
     others = (floquet := problem.floquet(first.point.u, first.point.parameter)).others
     exponents = np.sort(np.log(abs(others[abs(others - 1).argsort()[:count]])))

@@ -11,9 +11,9 @@ from dynamics.errors import ConvergenceError
 
 __all__ = ["deflated_solutions"]
 
-MAX_ITERATIONS = 80
-MAX_STEP = 10.0
-MAX_DISTANCE = 1e3
+MAX_ITERATIONS = 80  # Newton's method wanders for long once the near solutions are deflated
+MAX_STEP = 10.0  # scaled; a longer step comes from a nearly singular Jacobian, and says nothing
+MAX_DISTANCE = 1e3  # scaled; from further away it does not come back
 OFFSETS = (0.3, -0.3, 2.0, -2.0, 12.0, -12.0)  # of the guesses, in units of the scale of u
 
 

@@ -10,6 +10,7 @@ from bifur.bifurcations.equilibria import EquilibriumStability
 from bifur.bifurcations.extended_systems import Slopes, SteadyEquation
 from bifur.continuation.ends import StopReason
 from bifur.continuation.points import Point
+from bifur.continuation.tolerances import FARTHEST, SMALL, VERY_FAR
 from bifur.equations.linearization import DENSE, Linearization
 from bifur.equations.natural_units import measured_precision, natural_units
 from bifur.equations.neutral_modes import NeutralModes
@@ -21,17 +22,15 @@ from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.vectors import Array, Operator, is_finite, norm, rms
 from dynamics.errors import InputError
 
-__all__ = ["FARTHEST", "VERY_FAR", "Equation", "Parameter"]
+__all__ = ["Equation", "Parameter"]
 
 LARGEST_FREE_STABILITY = 5000  # each matrix-free eigenvalue solve costs about a hundred linear solves
 #: A branch diverges once u is so many natural units away, while p changes by less than this share as that doubles.
 DIVERGENCE = ((10.0, 1e-7), (1e6, 1e-3))
-FARTHEST = 1e13  # natural units, beyond which rounding has taken all digits of the start
-VERY_FAR = 1e6  # of p, in natural units
-LOOKS, MOST_LOOKED_AT = 3, 24  # at a constant eigenvalue in the least range of interest, up to so many unknowns
-INSIDE = 0.02
-ROUNDING = 8
-UNDERFLOW = 1e-12
+LOOKS = 3  # at a constant eigenvalue of a small system, within the least range of interest
+INSIDE = 0.02  # of its unit: how far p is moved from a start at which f is infinitely steep, which is one first step
+ROUNDING = 8  # times the precision of f is the least tolerance, since a residual sums several terms
+UNDERFLOW = 1e-12  # of its unit: an unknown that is nearer to 0 may be on the wrong side only by rounding
 
 
 class Parameter:
@@ -191,7 +190,7 @@ class Equation(SteadyEquation):
 
     def stability_search(self) -> EquilibriumStability | None:
         width = self._parameter.bounds[1] - self._parameter.bounds[0]
-        spacing = width / (LOOKS * TOO_WIDE) if self.size <= MOST_LOOKED_AT else np.inf
+        spacing = width / (LOOKS * TOO_WIDE) if self.size <= SMALL else np.inf
         return EquilibriumStability(self.options.settings, spacing) if self.has_stability() else None
 
     def step_accepted(self, point: Point) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from bifur.bifurcations.extended_systems import Slopes
+from bifur.continuation.tolerances import ALIKE, FEW
 from bifur.equations.options import Options
 from bifur.equations.scales import Scales
 from bifur.equations.user_function import UserFunction
@@ -19,12 +20,10 @@ from bifur.linalg.vectors import Array, Matrix, Operator, generic_direction, is_
 
 __all__ = ["DENSE", "Linearization"]
 
-SMALL = 8  # up to this many unknowns, a pattern of zeros is not worth looking for
-STORED_DENSE = 60
+STORED_DENSE = 60  # up to this many, dense factors cost less than sparse ones
 DENSE = 200  # up to this many, a matrix is formed even if there is a preconditioner
-LARGEST_DENSE = 1500
+LARGEST_DENSE = 1500  # beyond this many, a full matrix costs more than iterating without a preconditioner
 LARGEST_DETECTED = 20_000  # finding the pattern costs one call of f for each unknown
-NO_SLOPE = 1e-2
 USUAL_STEP = 1e-3  # of `Differences`, where f varies on the scale 1
 
 
@@ -63,7 +62,7 @@ class Linearization:
         size = self._size
         if self._options.jacobian:
             return "given"
-        if size <= SMALL:
+        if size <= FEW:
             return "dense"
         if size > LARGEST_DETECTED or (self._options.preconditioner is not None and size > DENSE):
             return "matrix-free"
@@ -130,7 +129,7 @@ class Linearization:
             self.slopes(x)
         except NotFiniteError:
             return True
-        return self._differences.error > NO_SLOPE
+        return self._differences.error > ALIKE
 
     def _exact_slopes(self, x: Array) -> "tuple[Matrix, Array] | None":
         return _split(self._exact.slopes(x[: self._size], *x[self._size :].tolist())) if self._exact else None

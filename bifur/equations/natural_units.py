@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bifur.continuation.tolerances import NONLINEAR, SMALL
 from bifur.linalg.vectors import EPSILON, Array, generic_direction
 
 __all__ = ["Batch", "measured_precision", "natural_units"]
@@ -12,14 +13,12 @@ __all__ = ["Batch", "measured_precision", "natural_units"]
 #: f for each row of states, at one p. It is NaN where f is undefined.
 Batch = Callable[[Array, float], Array]
 
-SEPARATE = 24  # up to so many unknowns, each has a unit of its own
 GAP = 100  # between the magnitudes of two groups of more
-BALANCE = 0.3
 DISAGREEMENT = 100  # the most by which rows that p moves may overrule the others
-LINEAR = 1e-3
-ROUNDING = 1e-11
-SINGLE = 2.0**-23
-SMALLEST, LARGEST = 1e-14, 1e14
+LINEAR = 1e-3  # a row that bends by less than this share gives its slope to three digits
+ROUNDING = 1e-11  # of a term: what is smaller may be left by cancellation
+SINGLE = 2.0**-23  # the precision of float32
+SMALLEST, LARGEST = 1e-14, 1e14  # units that are tried, from femtomoles to counts of molecules
 
 
 class _Reading(NamedTuple):
@@ -59,7 +58,7 @@ def natural_units(f: Batch, u: Array, p: float, other: float, at_once: int) -> A
 
 def _groups(u: Array) -> Array:
     """Indicators, as rows. The entries of a field move together, so that a discrete Laplacian does not see it."""
-    if len(u) <= SEPARATE:
+    if len(u) <= SMALL:
         return np.eye(len(u))
     sizes, least = np.sort(abs(u[u != 0])), len(u) // 10
     gaps = least + np.flatnonzero(sizes[least + 1 : -least] > GAP * sizes[least : -least - 1])
@@ -86,7 +85,7 @@ def _read(f: Batch, u: Array, p: float, other: float, direction: Array, start: f
             defined = np.isfinite(values.sum(axis=(0, 2))).reshape(2, -1).all(axis=0)
             clear = (change > 0) & (bend > 20 * SINGLE * abs(whole).max(axis=0))  # f may be in single precision
             shares += np.where(change.any(axis=1), np.where(clear, bend / change, 0.0).max(axis=1), 1.0).tolist()
-            curved = bend > BALANCE * np.maximum(effect, change)
+            curved = bend > NONLINEAR * np.maximum(effect, change)
         before = was_linear | np.logical_or.accumulate(linear)
         # Rounding passes for curvature at first, so a row that p does not move counts once it has been linear.
         with_p = (curved & (effect > 0)).any(axis=1) | ~defined

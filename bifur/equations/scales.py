@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bifur.continuation.tolerances import UNRESOLVED
 from bifur.linalg.vectors import Array
 
 __all__ = ["TOO_WIDE", "Scales"]
@@ -12,7 +13,6 @@ STATE_REACH, PARAMETER_REACH = 4.0, 12.0  # units, for each distance from the st
 TOO_WIDE = 100  # bounds may be this many times as wide as what happens within them
 SLACK = 2.5  # units shrink once steps are this many times shorter than half the longest
 SHRUNK, OWN_DEPTH = 100.0, 1e-4  # a unit may be so many times its entry, and follows that so far on its own
-MOVES = 1e-7  # an entry that changes by less of its unit stands still
 
 
 class Scales:
@@ -67,7 +67,7 @@ class Scales:
             self._zoom = min(max(SLACK * float((worth / ceiling).max()), self._zoom / 2, self._least**2.5), 1.0)
             zoomed, sizes = self._zoom * ceiling, abs(x)
             own = np.maximum(SHRUNK * np.maximum(sizes, worth), np.maximum(self.units / 4, OWN_DEPTH * zoomed))
-            wanted = np.where(change > MOVES * self.units, np.minimum(zoomed, own), np.maximum(self.units, zoomed))
+            wanted = np.where(change > UNRESOLVED * self.units, np.minimum(zoomed, own), np.maximum(self.units, zoomed))
             self._set(np.minimum(np.maximum(wanted, self._least * sizes), ceiling))
         self._visited.append((x, self._zoom, self.units))
 

@@ -11,14 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bifur.continuation.tolerances import UNRESOLVED
 from bifur.linalg.differences import derivative
 from bifur.linalg.jacobian import Jacobian, dense_matrix, updated
 from bifur.linalg.vectors import Array, Matrix, Operator, generic_direction, norm, rms
 
 __all__ = ["PhaseCondition"]
 
-#: Of the effect of a symmetry on a rough state. With less, a state has that symmetry itself, to the solver's error.
-UNMOVED = 1e-7
 ALIGNED = 0.95  # the cosine to which the directions may turn before the reference is renewed
 #: A drift that changes the Jacobian by less than this share of its typical rate is below the error of differences.
 NO_DRIFT = 1e-10
@@ -50,7 +49,7 @@ class PhaseCondition:
     def _slice_through(self, u: Array) -> _Slice:
         units = self._units[:, None]
         basis, sizes, turn = np.linalg.svd(self._directions(u) / units, full_matrices=False)
-        kept = sizes > UNMOVED
+        kept = sizes > UNRESOLVED
         return _Slice(u, turn[kept].T / sizes[kept], basis[:, kept] * units, basis[:, kept].T / self._units)
 
     def hold(self, u: Array) -> bool:
@@ -58,7 +57,7 @@ class PhaseCondition:
         old, new = self._held, self._slice_through(u)
         if old and len(old.rows) == len(new.rows):
             cosines = np.linalg.svd(old.rows @ new.directions, compute_uv=False)
-            if (cosines > ALIGNED).all() and norm(old.rows @ self._weigh(u - old.origin)) < UNMOVED:
+            if (cosines > ALIGNED).all() and norm(old.rows @ self._weigh(u - old.origin)) < UNRESOLVED:
                 return False
         self._held = new
         return True
@@ -73,7 +72,7 @@ class PhaseCondition:
         amounts = held.rows @ (f + self._rate * self._weigh(u - held.origin))
         directions = self._directions(u) @ held.mixes
         overlap = held.rows @ directions
-        if (np.linalg.svd(overlap, compute_uv=False) < UNMOVED**0.5).any():  # u passes through a symmetric state
+        if (np.linalg.svd(overlap, compute_uv=False) < UNRESOLVED**0.5).any():  # u passes through a symmetric state
             return held, held.directions, amounts, np.zeros(len(self._sizes))
         inverse = np.linalg.inv(overlap)
         return held, directions @ inverse, amounts, held.mixes @ inverse @ amounts / self._sizes
@@ -115,7 +114,7 @@ class PhaseCondition:
         if jacobian.matrix is None:
             return replace(jacobian, product=lambda v: jacobian.product(v) - speed * slope(v))
         known, image = self._matrices.get(number), slope(self._probe)
-        if known is None or rms((known @ self._probe - image) / self._units) > UNMOVED * rms(image / self._units):
+        if known is None or rms((known @ self._probe - image) / self._units) > UNRESOLVED * rms(image / self._units):
             known = dense_matrix(slope, len(u))
             if not isinstance(jacobian.matrix, np.ndarray):
                 from scipy.sparse import csc_array

@@ -247,7 +247,7 @@ def _refined(
     listed = values.tolist()
     bound = noise * max(map(abs, listed), default=0.0)
     # A mode that turns about as fast as the fastest is not slow.
-    if jacobian.mass is not None or not any([abs(z.real) <= bound and noise * abs(z) <= SLOW * bound for z in listed]):
+    if jacobian.mass is not None or not any(abs(z.real) <= bound and noise * abs(z) <= SLOW * bound for z in listed):
         return values, bound
     suspects = abs(values.real) <= bound
     if not np.isfinite(duals := small.inverse(vectors)).all():

@@ -4,7 +4,7 @@ The arguments must be arrays of floats or of complex numbers. A singular matrix 
 """
 
 import numpy as np
-from numpy.linalg import _umath_linalg as lapack  # type: ignore[attr-defined]
+from numpy.linalg import _umath_linalg as lapack
 
 from bifur.linalg.vectors import ComplexArray, is_finite
 
@@ -30,5 +30,5 @@ def eig(matrix: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
             values, vectors = lapack.eig(matrix)
         listed = values.tolist()
         if (total := sum(listed)) == total:
-            return (values, vectors) if any([value.imag for value in listed]) else (values.real, vectors.real)
+            return (values, vectors) if any(value.imag for value in listed) else (values.real, vectors.real)
     return np.linalg.eig(matrix)
