@@ -35,9 +35,8 @@ def timer(source: Path) -> Iterator[Callable[[str], float]]:
 def compare(name: str, ours: Callable[[], float], theirs: Callable[[], float], repeats: int, commit: str) -> None:
     """The two take turns, so that each pair meets the same load of the machine."""
     pairs = [(ours(), theirs()) for _ in range(repeats)]
-    print(
-        f"{name}: {min(a for a, _ in pairs) * 1e3:.0f} ms, {median(b / a for a, b in pairs):.2f} times as fast as {commit}"
-    )
+    best, ratio = min(a for a, _ in pairs), median(b / a for a, b in pairs)
+    print(f"{name}: {best * 1e3:.0f} ms, {ratio:.2f} times as fast as {commit}")
 
 
 def main() -> None:

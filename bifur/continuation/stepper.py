@@ -145,7 +145,9 @@ class Stepper:
         if not slope or not 0 < (length := (bound - point.parameter) / slope) * self._stretches < AT_THE_BOUND:
             return None
         end = corrector.as_point(np.append(point.u + length * point.tangent[:-1], bound), point.tangent)
-        end = replace(end, measures=point.measures, unstable=point.unstable, multipliers=point.multipliers)
+        # Its stability is that of the last point, since a mode is neutral right on the bound.
+        measures = point.measures | corrector.problem.measures(end.u, bound)
+        end = replace(end, measures=measures, multipliers=point.multipliers)
         self.point, self.stop_reason = end, StopReason.BOUND
         return Step([], end, (min(point.parameter, bound), max(point.parameter, bound)))
 

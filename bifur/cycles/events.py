@@ -20,7 +20,7 @@ from bifur.continuation.monitors import Finding, Folds, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
-from bifur.continuation.tolerances import NEGLIGIBLE, SOLVED, VANISHING
+from bifur.continuation.tolerances import ALIKE, NEGLIGIBLE, SOLVED, VANISHING
 from bifur.cycles.floquet import Floquet
 from bifur.cycles.locating import Place, Stretch, Test, collocation_at
 from bifur.cycles.problem import Collocation
@@ -289,15 +289,17 @@ class _Step:
 
 
 def _second_zero(test: Test, first: Place) -> Place:
-    """Of a test that is positive at both ends of a stretch. If it is never seen negative, that is its minimum."""
-    stretch, lowest, reach = first.stretch, first.t, 0.5
-    for _ in range(4):
+    """Of a test that is positive at both ends of a stretch, so that its `first` zero has another close by.
+
+    That is the mirror image in its lowest point. Rounding hides the values between two zeros that are very near.
+    """
+    stretch, lowest = first.stretch, first.t
+    for reach in (0.5, 0.03):
         before, here, after = (test(Place(stretch, lowest + k * reach)) for k in (-1, 0, 1))
         lowest += reach * min(max((before - after) / (2 * abs(before - 2 * here + after) + 1e-300), -3), 3)
-        reach /= 4
-    if 0 < lowest < 1 and test(Place(stretch, lowest)) < 0:
+    if abs(lowest - first.t) > ALIKE and 0 < lowest < 1 and test(Place(stretch, lowest)) < 0:
         return stretch.root(test, lowest, 1.0 if lowest > first.t else 0.0)
-    return Place(stretch, min(max(lowest, 0.0), 1.0))
+    return Place(stretch, min(max(2 * lowest - first.t, 0.0), 1.0))
 
 
 class _SolvedSpectra(StepSpectra):
