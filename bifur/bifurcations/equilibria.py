@@ -201,7 +201,9 @@ class EquilibriumStability(JacobianModes):
                 below, above = (_growth_along(side, along, segment.scale[:-1]) for side in sides)
             else:
                 below, above = (_growth_beside(side, spectrum) for side in sides)
-            if distances.min() > ALIKE * max(abs(below), abs(above)) + spectrum.noise:
+            # At a turn the state goes with the root of p, so rounding of p leaves this much of a mode that touches 0.
+            rounding = 40 * segment.corrector.problem.residual_precision * ends / segment.length**2
+            if distances.min() > ALIKE * max(abs(below), abs(above)) + spectrum.noise + rounding:
                 return self.unless_short(segment, s, "the branch turns with no zero eigenvalue")
             if below * above > 0:
                 return [self._branch_point(segment, at, s, vectors, side=above)]

@@ -31,6 +31,7 @@ EARLY = Guard("early", "a mode may reach the axis early in the step")
 LEAPING = Guard("leap", "a mode changes far faster within a step than at its ends")
 THRICE = Guard("thrice", "a mode may cross the axis three times within one step")
 RETURNING = Guard("return", "a mode that is neutral at one end of a step crosses the axis within it")
+BLURRED = Guard("blur", "a step ends so near to an event that the noise of f decides the sign of a mode")
 LOST = Guard("lost", "a mode is lost within one step")
 DIP = Guard("dip", "a mode nears the axis within one step")
 
@@ -87,6 +88,10 @@ class Lookout:
         self._arrivals = (latest, arrival) if arrival else (latest,)
         if is_shortest(segment):
             return True, []
+        if NEGLIGIBLE < (blur := 3 * segment.blur) < segment.length / 4:
+            modes = zip(end.exponents, end.velocities, strict=True)
+            if any(abs(z.real) * segment.length < blur * abs(rate.real) for z, rate in modes):
+                BLURRED.refuse(segment, 1.0, share=SHORT_OF)
         return _judge_paths(start, end, at, touching)
 
 
