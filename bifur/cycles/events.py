@@ -1,10 +1,5 @@
-"""The stability of cycles, and their folds, branch points, period doublings and torus points.
+"""The stability of cycles, and their folds, branch points, period doublings and torus points."""
 
-The search watches three products over the multipliers: of μ − 1, of μ + 1, and of μᵢμⱼ − 1. These are smooth along a
-branch. The size of a multiplier is not: one can pass from −1 to 1 within a hair's breadth, as in Hodgkin-Huxley.
-"""
-
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import cast
@@ -20,94 +15,41 @@ from bifur.continuation.monitors import Finding, Folds, changes_sign
 from bifur.continuation.points import Point
 from bifur.continuation.problem import Problem
 from bifur.continuation.segment import Segment
-from bifur.continuation.tolerances import ALIKE, NEGLIGIBLE, SOLVED, VANISHING
+from bifur.continuation.tolerances import ALIKE, NEGLIGIBLE, VANISHING
 from bifur.cycles.floquet import Floquet
 from bifur.cycles.locating import Place, Stretch, Test, collocation_at
 from bifur.cycles.problem import Collocation
+from bifur.cycles.products import (
+    MINUS,
+    PAIRS,
+    PLUS,
+    Products,
+    factors_of,
+    is_doubtful,
+    noise_of,
+    product_of,
+    products_of,
+    watched,
+    zero_test,
+)
 from bifur.linalg.eigenvalues import Spectrum, UnknownStabilityError
-from bifur.linalg.vectors import EPSILON, Array, ComplexArray, generic_direction, norm, unit
+from bifur.linalg.vectors import Array, ComplexArray, generic_direction, norm, unit
 from dynamics.errors import ConvergenceError
 
-__all__ = ["Multipliers", "doubling_test", "noise_of", "null_response"]
+__all__ = ["Multipliers", "null_response"]
 
-PLUS, MINUS, PAIRS = 0, 1, 2  # the three products
-PAIRED = 12  # of the largest multipliers; a torus point among the rest is found by their count
-LARGEST = 1e290  # of a product, so that it does not overflow
 #: A product that is larger than this at both ends of a step is watched by its logarithm. That moves evenly along
 #: a canard.
 HUGE = 1e3
-DOUBTFUL = 1e-3  # an error of the trivial multiplier, for each e-folding by which the others miss the unit circle
 #: At a branch point the bordered system responds at least this many times as much as a little to either side.
 SINGULAR = 30
 #: How many multipliers cross the unit circle at each kind of event, unless a symmetry makes them double.
 CROSSING = {EventKind.FOLD: 1, EventKind.BRANCH_POINT: 1, EventKind.PERIOD_DOUBLING: 1, EventKind.TORUS: 2}
 
-_UNIT_VECTORS, _FOLDS = np.eye(3), Folds()
+_FOLDS = Folds()
 
 #: No mesh has the symmetry of a branch point exactly. Right at one, that leads the next step onto the other branch.
 LANDING = Guard("landing", "a step ends on a branch point")
-
-
-def _factors(floquet: Floquet, which: int) -> list[complex]:
-    values = floquet.others.tolist()
-    if which == PAIRS:
-        values = [z if abs(z) < LARGEST**0.5 else z / abs(z) * LARGEST**0.5 for z in values[:PAIRED]]
-        return [a * b - 1 for a, b in itertools.combinations(values, 2)]
-    return [z + (1 if which == MINUS else -1) for z in values]
-
-
-def _product(floquet: Floquet, which: int) -> float:
-    direction, size = 1 + 0j, 1.0
-    for factor in _factors(floquet, which):
-        if not (length := abs(factor)):
-            return 0.0
-        direction, size = direction * (factor / length), min(size * length, LARGEST)
-    return direction.real * size
-
-
-def _test(which: int) -> Test:
-    return lambda place: _product(place.floquet, which)
-
-
-#: It changes sign where a multiplier passes −1.
-doubling_test = _test(MINUS)
-
-
-def noise_of(floquet: Floquet, problem: Problem) -> float:
-    """How far from the unit circle a multiplier must be to lie on one side of it."""
-    return max(SOLVED * math.sqrt(problem.residual_precision / EPSILON), min(10 * floquet.error, VANISHING))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Products(Spectrum):
-    """Each product stands for a mode, so that a step is judged as by eigenvalues. Its value says which it is."""
-
-    floquet: Floquet
-    #: For each product, whether its logarithm stands for it.
-    logarithmic: tuple[bool, ...]
-
-    @property
-    def unstable(self) -> int:
-        return sum(abs(z) > 1 + self.noise for z in self.floquet.others.tolist())
-
-
-def _watched(floquet: Floquet, logarithmic: tuple[bool, ...]) -> list[float]:
-    products = [_product(floquet, which) for which in (PLUS, MINUS, PAIRS)]
-    return [math.asinh(product) if flag else product for product, flag in zip(products, logarithmic, strict=True)]
-
-
-def _products(floquet: Floquet, noise: float, logarithmic: tuple[bool, ...]) -> _Products:
-    order = (-(growth := np.array(_watched(floquet, logarithmic)))).argsort()
-    return _Products(
-        order + 1.0, growth[order], _UNIT_VECTORS[:, order], noise, floquet=floquet, logarithmic=logarithmic
-    )
-
-
-def _is_doubtful(floquet: Floquet) -> bool:
-    """Whether the maps are too inaccurate for the multipliers' distance from the unit circle."""
-    if floquet.error < DOUBTFUL:
-        return False
-    return floquet.error > DOUBTFUL * min(abs(np.log(abs(floquet.others) + 1e-300)).min(initial=100.0), 100.0)
 
 
 def null_response(corrector: Corrector, point: Point, direction: Array) -> Array:
@@ -168,7 +110,7 @@ def _on_the_circle(place: Place) -> ComplexArray:
 class _Step:
     """Finds and classifies the events of one step."""
 
-    def __init__(self, segment: Segment, first: _Products, last: _Products) -> None:
+    def __init__(self, segment: Segment, first: Products, last: Products) -> None:
         self.whole = Stretch(segment, {0.0: first.floquet, 1.0: last.floquet})
         self._ends, self._noise = (Place(self.whole, 0.0), Place(self.whole, 1.0)), max(first.noise, last.noise)
         self._slopes = [_slope(end) for end in self._ends]
@@ -177,15 +119,15 @@ class _Step:
 
     def events(self) -> list[_Found]:
         """In no order."""
-        before, after = (abs(_product(end.floquet, PLUS)) for end in self._ends)
+        before, after = (abs(product_of(end.floquet, PLUS)) for end in self._ends)
         if SINGULAR * after < before and _is_singular(self._ends[1]):
             LANDING.refuse(self.whole.segment, 1.0, share=0.7)
         found = self._at_one()
         if self._crosses(MINUS):
-            found.append(_Found(self.whole.zero(_test(MINUS)), EventKind.PERIOD_DOUBLING))
+            found.append(_Found(self.whole.zero(zero_test(MINUS)), EventKind.PERIOD_DOUBLING))
         # Two real multipliers whose product is 1 are no event. That is nearly always plain without the finer mesh.
-        if self._crosses(PAIRS) and self._may_be_torus(self.whole.root(_test(PAIRS), tolerance=VANISHING)):
-            place = self.whole.zero(_test(PAIRS))
+        if self._crosses(PAIRS) and self._may_be_torus(self.whole.root(zero_test(PAIRS), tolerance=VANISHING)):
+            place = self.whole.zero(zero_test(PAIRS))
             if (_on_the_circle(place).imag > VANISHING).any():
                 found.append(_Found(place, EventKind.TORUS))
         # The product of the pairs also changes sign for two real multipliers, which can hide a torus point.
@@ -198,11 +140,11 @@ class _Step:
         return any(0.5 < abs(z) < 2 for z in place.floquet.others.tolist())
 
     def _is_noise(self, floquet: Floquet, which: int) -> bool:
-        return min(map(abs, _factors(floquet, which)), default=1.0) < self._noise
+        return min(map(abs, factors_of(floquet, which)), default=1.0) < self._noise
 
     def _crosses(self, which: int) -> bool:
         first, last = (end.floquet for end in self._ends)
-        changes = (_product(first, which) > 0) != (_product(last, which) > 0)
+        changes = (product_of(first, which) > 0) != (product_of(last, which) > 0)
         return changes and not (self._is_noise(first, which) and self._is_noise(last, which))
 
     def _rests_at_one(self) -> bool:
@@ -216,7 +158,7 @@ class _Step:
 
     def _another_crosses(self) -> bool:
         """Whether a multiplier passes 1, besides that which is nearest to it."""
-        first, last = (sorted(_factors(end.floquet, PLUS), key=abs)[1:] for end in self._ends)
+        first, last = (sorted(factors_of(end.floquet, PLUS), key=abs)[1:] for end in self._ends)
         is_clear = all(abs(factor) > self._noise for factor in first + last)
         return is_clear and (math.prod(z / abs(z) for z in first + last)).real < 0
 
@@ -228,10 +170,10 @@ class _Step:
             return []
         if self._rests_at_one():
             if crosses and not turns and self._another_crosses():
-                return [_Found(self.whole.zero(_test(PLUS)), EventKind.BRANCH_POINT)]
+                return [_Found(self.whole.zero(zero_test(PLUS)), EventKind.BRANCH_POINT)]
             return [_Found(self.whole.zero(_slope), EventKind.FOLD)] if turns and least > NEGLIGIBLE else []
         if crosses:
-            return [self._fold_or_branch_point(self.whole.zero(_test(PLUS)))]
+            return [self._fold_or_branch_point(self.whole.zero(zero_test(PLUS)))]
         return self._at_bare_turn(is_steep=most > VANISHING)
 
     def _fold_or_branch_point(self, place: Place) -> _Found:
@@ -239,7 +181,7 @@ class _Step:
 
     def _at_bare_turn(self, is_steep: bool) -> list[_Found]:
         """The branch turns, and the product has the same sign at both ends. It touches 0, or passes it twice."""
-        plus, turn = _test(PLUS), self.whole.zero(_slope)
+        plus, turn = zero_test(PLUS), self.whole.zero(_slope)
         if abs(plus(turn)) > 1e-2 * max(abs(plus(end)) for end in self._ends):
             self.doubts += ["the branch turns with no multiplier at 1"] * is_steep
             return []
@@ -322,7 +264,7 @@ class Multipliers(StabilitySearch):
 
     def spectrum(self, problem: Problem, point: Point) -> Spectrum:
         floquet = cast(Collocation, problem).on_discretisation(point.discretisation).floquet(point.u, point.parameter)
-        return _products(floquet, noise_of(floquet, problem), self._logarithmic)
+        return products_of(floquet, noise_of(floquet, problem), self._logarithmic)
 
     def exponent_changes(self, segment: Segment, here: Point, nearby: Point, spectrum: Spectrum) -> ComplexArray:
         # The spectrum of a step's start may be from another mesh, which would spoil the difference.
@@ -332,19 +274,19 @@ class Multipliers(StabilitySearch):
             before, after = (collocation_at(segment.corrector, end).floquet(end.u, end.parameter) for end in ends)
         except ConvergenceError as error:
             raise UnknownStabilityError(str(error)) from error
-        changes = np.subtract(_watched(after, self._logarithmic), _watched(before, self._logarithmic))
+        changes = np.subtract(watched(after, self._logarithmic), watched(before, self._logarithmic))
         return changes[spectrum.values.astype(int) - 1]
 
     def jacobian_error(self, problem: Problem, point: Point) -> float:
         # A point on the interpolant is not quite an orbit, and an interval does not end quite at its kink.
         return 1e-7 if cast(Collocation, problem).is_kinked else 1e-8
 
-    def _at(self, problem: Problem, point: Point) -> _Products | None:
-        return cast(_Products | None, self._spectra.at(problem, point))
+    def _at(self, problem: Problem, point: Point) -> Products | None:
+        return cast(Products | None, self._spectra.at(problem, point))
 
     def unstable_modes(self, problem: Problem, point: Point) -> float:
         spectrum = self._at(problem, point)
-        return float(spectrum.unstable) if spectrum and not _is_doubtful(spectrum.floquet) else np.nan
+        return float(spectrum.unstable) if spectrum and not is_doubtful(spectrum.floquet) else np.nan
 
     def described(self, problem: Problem, point: Point) -> Point:
         if not (spectrum := self._at(problem, point)):
@@ -356,7 +298,7 @@ class Multipliers(StabilitySearch):
         unknown = [Finding(0.0, segment.origin, doubt="the multipliers could not be computed")]
         if not (first and last):
             return unknown
-        if _is_doubtful(last.floquet):
+        if is_doubtful(last.floquet):
             return [Finding(1.0, segment.end, doubt="the trivial multiplier is far from 1")]
         _FOLDS.turns(segment)  # which refuses a step that may hold two
         step = _Step(segment, first, last)
@@ -367,10 +309,10 @@ class Multipliers(StabilitySearch):
             )
         for doubt in step.doubts:
             found += self.unless_short(segment, 0.5, doubt)
-        ends = [[_product(end.floquet, which) / HUGE for end in (first, last)] for which in (PLUS, MINUS, PAIRS)]
+        ends = [[product_of(end.floquet, which) / HUGE for end in (first, last)] for which in (PLUS, MINUS, PAIRS)]
         self._logarithmic = flags = tuple(min(a, b) > 1 or max(a, b) < -1 for a, b in ends)
         first, last = (
-            end if end.logarithmic == flags else _products(end.floquet, end.noise, flags) for end in (first, last)
+            end if end.logarithmic == flags else products_of(end.floquet, end.noise, flags) for end in (first, last)
         )
         self._spectra.remember(segment.end, last)
         at = StepSpectra(self, segment, first, last)

@@ -19,6 +19,7 @@ from bifur.continuation.settings import Settings
 from bifur.continuation.start import start_point
 from bifur.continuation.stepper import measured
 from bifur.continuation.tolerances import ROUGH
+from bifur.cycles.adaptive import AdaptiveCollocation
 from bifur.cycles.branch import CycleBranch, CycleEvent, Layout, cycle_at
 from bifur.cycles.cycle import Cycle
 from bifur.cycles.ends import Ends
@@ -144,7 +145,7 @@ class Orbits:
             units = self.equation.units  # a steady state is a cycle of a parametric forcing
         turns = max(round(x[-2] / period), 1) if (period := self.forcing_period(p)) else 0
         parameter = Parameter(p, self.states.bounds)
-        problem = Collocation(
+        problem = AdaptiveCollocation(
             self.field,
             parameter,
             (mesh, values),

@@ -20,11 +20,11 @@ from bifur.continuation.points import Point
 from bifur.continuation.segment import Segment
 from bifur.continuation.start import null_direction
 from bifur.continuation.tolerances import NEGLIGIBLE, NONLINEAR, SOLVED, VANISHING
-from bifur.cycles.events import doubling_test, noise_of
 from bifur.cycles.floquet import LARGEST_LOGARITHM
 from bifur.cycles.locating import Place, Stretch
 from bifur.cycles.mesh import LEAST_INTERVALS, Mesh, mesh_of
 from bifur.cycles.problem import Collocation
+from bifur.cycles.products import doubling_test, noise_of
 from bifur.equations.equation import Equation
 from bifur.linalg.eigenvalues import EigenSolver
 from bifur.linalg.vectors import Array, ComplexArray, norm, rms

@@ -16,24 +16,21 @@ from bifur.cycles import resolution
 from bifur.cycles.condensation import TROUGH, Condensation, CyclicSolver
 from bifur.cycles.field import Field, FieldSlopes
 from bifur.cycles.floquet import Floquet, floquet
-from bifur.cycles.kinks import are_pinned, are_rough, pins_for_kinks
 from bifur.cycles.mesh import DEGREE, Mesh, mesh_of
 from bifur.equations.equation import Parameter
 from bifur.linalg.jacobian import Jacobian
 from bifur.linalg.solvers import BorderedSolver
 from bifur.linalg.vectors import Array, ComplexArray, norm, unit
-from dynamics.errors import ConvergenceError, InputError, ResolutionError
+from dynamics.errors import ConvergenceError, InputError
 
-__all__ = ["ACCURACY", "Collocation", "checked_size"]
+__all__ = ["ACCURACY", "Collocation", "Orbit", "checked_size"]
 
 ACCURACY = 1e-7  # of an orbit, as a share of its range; its period is then good to about 1e-10
 MAX_INTERVALS = 3000  # a step then takes about a second
 MAX_BYTES = 2e9  # which a laptop can spare
 TYPICAL_INTERVALS = 20  # a system that does not fit with these is refused at once
 MOST_FOR_DECAY = 1000  # intervals, up to which fast decay is resolved for the sake of the tiny multipliers
-MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
 NEARBY = 3e-3  # in scaled units; the inverses of an orbit that is nearer need only be corrected
-MOST_PINNINGS = 6  # of one orbit's kinks. That converges quadratically, unless the orbit only grazes a kink.
 
 
 def _bytes(size: int, intervals: int, dense: bool) -> float:
@@ -57,7 +54,7 @@ class _Ends(Protocol):
 
 
 @dataclass
-class _Orbit:
+class Orbit:
     """The linearisation about one orbit, and all that has been worked out from it."""
 
     mesh: Mesh
@@ -78,7 +75,7 @@ class _Orbit:
 
 @dataclass(frozen=True, kw_only=True)
 class _Linearised(Jacobian):
-    orbit: _Orbit
+    orbit: Orbit
 
     @property
     def is_direct(self) -> bool:
@@ -95,7 +92,7 @@ class _Walk:
     reference: tuple[Mesh, Array, Array]
     #: The last orbit that was accepted. It meets the phase condition on every mesh.
     latest: tuple[Mesh, Array]
-    recent: list[_Orbit] = field(default_factory=list)
+    recent: list[Orbit] = field(default_factory=list)
     #: By mesh, what follows from the reference, and what from the units.
     phases: dict[Discretisation, tuple[Array, Array]] = field(default_factory=dict)
     scales: dict[Discretisation, Array] = field(default_factory=dict)
@@ -195,7 +192,7 @@ class Collocation(Problem):
         last = u[-1] - self._forced_period(p) if self._forced_period else row @ (u - reference)
         return np.concatenate([collocation.ravel(), [last]])
 
-    def _orbit(self, u: Array, p: float, rough: bool = False) -> _Orbit:
+    def _orbit(self, u: Array, p: float, rough: bool = False) -> Orbit:
         key, walk, nearby = (p, u.tobytes(), rough and not self.field.equation.function.exact), self._walk, None
         alike = [orbit for orbit in walk.recent if orbit.mesh.key == self.mesh.key]
         for orbit in alike:
@@ -222,13 +219,13 @@ class Collocation(Problem):
         condensation = Condensation(
             self.mesh, self.values(u), period, slopes.by_state, columns, units, self.field.equation.mass, nearby
         )
-        orbit = _Orbit(
+        orbit = Orbit(
             self.mesh, u, key, slopes, by_period, np.concatenate([by_parameter.ravel(), [last]]), condensation, sizes
         )
         walk.recent[:] = [orbit, *walk.recent[: 3 if self.size <= SMALL else 1]]
         return orbit
 
-    def _linearised(self, orbit: _Orbit) -> Jacobian:
+    def _linearised(self, orbit: Orbit) -> Jacobian:
         def product(v: Array) -> Array:
             changes, matrices = v[:-1].reshape(-1, self.size), orbit.slopes.by_state
             if isinstance(matrices, np.ndarray):
@@ -260,7 +257,7 @@ class Collocation(Problem):
 
     # The multipliers
 
-    def _flow(self, orbit: _Orbit, grading: Array | None = None) -> tuple[Array, Array]:
+    def _flow(self, orbit: Orbit, grading: Array | None = None) -> tuple[Array, Array]:
         """The map of each interval, and the velocity at its right end."""
         increments, units = self.mesh.increments(self.values(orbit.u))[:, -1], orbit.condensation.units
         velocities = increments / (self.mesh.widths[:, None] * (units if grading is None else units * grading))
@@ -407,80 +404,9 @@ class Collocation(Problem):
         mass = self.field.equation.mass
         return matrices if mass is None else resolution.without_mass(matrices, mass @ np.eye(self.size))
 
-    def _spans(self, orbit: _Orbit) -> ComplexArray | None:
+    def _spans(self, orbit: Orbit) -> ComplexArray | None:
         """For a small system, the eigenvalues of f_u in each interval, in units of what the interval can resolve."""
         if orbit.spans is None and isinstance(matrices := orbit.slopes.by_state, np.ndarray):
             rates = np.linalg.eigvals(self._without_mass(matrices[DEGREE // 2 :: DEGREE]))
             orbit.spans = rates * (orbit.u[-1] * self.mesh.widths[:, None] / resolution.SPAN)
         return orbit.spans
-
-    def _for_kinks(self, orbit: _Orbit) -> Array:
-        if self.is_forced:  # then the velocity does not solve the linearised equation
-            return np.zeros(len(self.mesh))
-        return resolution.for_kinks(*self._flow(orbit), self.mesh, self._accuracy)
-
-    def _pins(self, point: Point) -> Array:
-        """The times at which intervals should end, because f has a kink there."""
-        orbit, period = self._orbit(point.u, point.parameter), point.u[-1]
-        if orbit.pins is None:
-            equation = self.field.equation
-            is_known = self.is_kinked or bool(equation.may_have_corners and equation.function.exact)
-            suspects = np.full(len(self.mesh), is_known)
-            if equation.may_have_corners and not is_known and self.size <= SMALL:
-                suspects |= self._for_kinks(orbit) > 0.4
-                suspects |= are_rough(self.mesh, np.asarray(orbit.slopes.by_state) * (self.units / self.units[:, None]))
-            orbit.pins = pins_for_kinks(
-                lambda states, times: self.field(states, point.parameter, period * times),
-                self.mesh,
-                self.values(point.u),
-                self.units,
-                np.flatnonzero(suspects),
-            )
-        return orbit.pins
-
-    def _needs(self, point: Point) -> Array:
-        """For each interval, how many times too wide it is."""
-        orbit = self._orbit(point.u, point.parameter)
-        if orbit.needs is None:
-            if orbit.solver is None:
-                scale = self.scale(point.u, point.parameter)
-                self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
-            sensitivities = cast(CyclicSolver, orbit.solver).sensitivities() * (self.units / orbit.condensation.units)
-            needs = resolution.for_the_orbit(self.mesh, self.values(point.u), self.units, sensitivities, self._accuracy)
-            if (spans := self._spans(orbit)) is not None:
-                needs = resolution.for_the_flow(needs, spans)
-            orbit.needs = np.maximum(needs, self._for_kinks(orbit)) if self.field.equation.may_have_corners else needs
-        return orbit.needs
-
-    def _is_unconverged(self, point: Point) -> bool:
-        """In a trough a small step of Newton's method can change the Jacobian manyfold. So a new one is asked too."""
-        orbit = self._orbit(point.u, point.parameter)
-        if orbit.condensation.grading is None:
-            return False
-        scale = self.scale(point.u, point.parameter)
-        solve = self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
-        change = abs(solve(self.residual(point.u, point.parameter), 0.0)[-2:] / scale[-2:]).max()
-        self._walk.has_troughs |= (is_off := bool(change > self._accuracy / 10))
-        return is_off
-
-    def _mesh_for(self, point: Point, shares: Array) -> Discretisation:
-        if len(mesh := self.mesh.redistributed(shares, self._pins(point))) > self._most:
-            raise ResolutionError(f"the cycle needs more than {self._most} intervals")
-        return mesh.key
-
-    def finer_discretisation(self, point: Point) -> Discretisation | None:
-        walk, pins = self._walk, self._pins(point)
-        if not are_pinned(self.mesh, pins) and walk.pinnings < MOST_PINNINGS:
-            walk.is_kinked, walk.pinnings = True, walk.pinnings + 1
-            return self.mesh.moved_onto(pins).key
-        walk.pinnings = 0
-        if self._is_unconverged(point):
-            return point.discretisation
-        if (needs := self._needs(point)).max() > 1:
-            return self._mesh_for(point, np.minimum(np.maximum(MARGIN * needs, 0.9), 4.0))
-        return None
-
-    def next_discretisation(self, point: Point) -> Discretisation:
-        needs = self._needs(point)
-        is_good = needs.max() < 0.88 and (MARGIN * np.maximum(needs, 0.4).sum() > 0.7 * len(needs) or len(needs) <= 8)
-        return point.discretisation if is_good else self._mesh_for(point, MARGIN * needs)

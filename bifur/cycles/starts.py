@@ -11,7 +11,7 @@ from bifur.bifurcations.branch_switching import point_across
 from bifur.continuation.corrector import MAX_REFINEMENTS, Corrector
 from bifur.continuation.points import Point
 from bifur.continuation.tolerances import ALIKE, NEGLIGIBLE, NONLINEAR, VANISHING
-from bifur.cycles.events import noise_of, null_response
+from bifur.cycles.events import null_response
 from bifur.cycles.field import Field
 from bifur.cycles.junctions import (
     EVEN_MESH,
@@ -25,6 +25,7 @@ from bifur.cycles.junctions import (
     odd_part,
 )
 from bifur.cycles.locating import collocation_at
+from bifur.cycles.products import noise_of
 from bifur.linalg.vectors import Array, ComplexArray, generic_direction, unit
 from dynamics.errors import ConvergenceError
 
