@@ -32,7 +32,8 @@ class AdaptiveCollocation(Collocation):
         orbit, period = self._orbit(point.u, point.parameter), point.u[-1]
         if orbit.pins is None:
             equation = self.field.equation
-            is_known = self.is_kinked or bool(equation.may_have_corners and equation.function.exact)
+            # A kink that an orbit only grazes may lie between two nodes, where f_u shows nothing of it.
+            is_known = self.is_kinked or bool(equation.function.exact and equation.function.exact.has_switches)
             suspects = np.full(len(self.mesh), is_known)
             if equation.may_have_corners and not is_known and self.size <= SMALL:
                 suspects |= self._for_kinks(orbit) > 0.4

@@ -65,6 +65,8 @@ def pins_for_kinks(
         centres = centres + spacing * offsets
         # They fall with the spacing at a kink, far faster where f is smooth, and not at all at a jump.
         is_kink = (abs(np.log(strengths[-1] / strengths[-2])) < np.log(4)) & (abs(offsets) < 1.5)
+        # Rounding can fall alike, but has no peak.
+        is_kink &= abs(bends[each, peaks, rows]) > 30 * np.quantile(abs(bends[each, :, rows]), 0.75, axis=1)
     # An interval that does not hold the kink only guesses where it is.
     is_inside = abs(centres - 0.5) <= 0.5 + 10 * BEFORE / widths
     pins = np.sort((starts + widths * centres - BEFORE)[is_kink & is_inside] % 1.0)

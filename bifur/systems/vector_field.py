@@ -32,6 +32,11 @@ class Compiled:
         return any(self._base.entries[node].operation in KINKED for node in self._base.needed_for(self._outputs))
 
     @cached_property
+    def has_switches(self) -> bool:
+        """Whether it has a kink for certain, such as that of `abs` or `max`."""
+        return any(self._base.entries[node].operation == "select" for node in self._base.needed_for(self._outputs))
+
+    @cached_property
     def _entries(self) -> tuple[Expressions, list[int], list[Node]]:
         """Whatever extends a graph does so on a copy, since threads may share a system."""
         graph = self._base.copy()
@@ -72,6 +77,7 @@ class VectorField:
         self._compiled, self._size = compiled, compiled.shape[0]
         self._rest = list(inputs[self._size :])
         self._free, self.has_kinks = compiled.free[self._size :], compiled.has_kinks
+        self.has_switches = compiled.has_switches
 
     def _inputs(self, u: list, parameters: Sequence[object]) -> list:
         inputs = u + self._rest

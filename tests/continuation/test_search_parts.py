@@ -169,6 +169,14 @@ def test_kinks_are_found_to_eight_digits(level):
     assert not len(pins_for_kinks(lambda u, t: np.tanh(30 * u), mesh, values, np.ones(1), np.arange(10)))
 
 
+def test_rounding_is_taken_for_no_kink():
+    mesh = Mesh(np.linspace(0, 1, 201))
+    values = 10 + np.sin(2 * np.pi * mesh.times)[:, :, None]
+    assert not len(
+        pins_for_kinks(lambda u, t: (u + 1e4) - 1e4 + np.tanh(40 * (u - 10)), mesh, values, np.ones(1), np.arange(200))
+    )
+
+
 # Steady states
 
 
