@@ -95,6 +95,9 @@ class Spectra:
 class StepSpectra:
     """Call it with a position s of a step for the spectrum there, less the modes that are neutral at both ends."""
 
+    #: Whether the interpolant is too rough to show that a mode which comes most of the way to the axis stays off it.
+    is_rough = False
+
     def __init__(self, source: Source, segment: Segment, first: Spectrum, last: Spectrum) -> None:
         self.source, self.segment, self.units = source, segment, source.vector_units(segment)
         self._neutral = first.neutral and min(first.neutral, last.neutral)

@@ -16,7 +16,8 @@ from dynamics.errors import ResolutionError
 __all__ = ["AdaptiveCollocation"]
 
 MARGIN = 1.45  # a new mesh is so much finer than it must be, so that it lasts some steps
-MOST_PINNINGS = 6  # of one orbit's kinks. That converges quadratically, unless the orbit only grazes a kink.
+#: Of one orbit's kinks. That converges quadratically, but only linearly near a branch point or a graze.
+MOST_PINNINGS = 30
 
 
 class AdaptiveCollocation(Collocation):

@@ -319,6 +319,7 @@ class Multipliers(StabilitySearch):
         if cast(Collocation, segment.corrector.problem).is_kinked:
             at = _SolvedSpectra(self, segment, first, last)
             at.stretch = step.whole
+        at.is_rough = True  # steps of cycles are long
         try:
             self._lookout.judge(at, step.touching)
         except UnknownStabilityError:

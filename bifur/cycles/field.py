@@ -25,6 +25,8 @@ class FieldSlopes:
 
     by_state: "Array | list[Matrix]"
     columns: Array
+    #: The rate by which rounding in differences may move a multiplier's exponent.
+    noise: float = 0.0
 
 
 class Field:
@@ -91,8 +93,14 @@ class Field:
 
         with np.errstate(all="ignore"):
             if not kinked:
+                matrices = by_state(states, lengths)
+                # The rounding of f, over a step of a thousandth of the lengths. It averages out over the nodes.
+                terms = (abs(matrices) @ abs(states)[:, :, None])[:, :, 0] / lengths
+                noise = (
+                    1e4 * self.equation.residual_precision / widening**4 * terms.max(axis=1).mean() / len(states) ** 0.5
+                )
                 return FieldSlopes(
-                    by_state(states, lengths), self._columns(states, p, times, widening * units[-2:], order)
+                    matrices, self._columns(states, p, times, widening * units[-2:], order), float(noise)
                 )
             back = np.zeros_like(states)
             back[DEGREE - 1 :: DEGREE] = BACK * (states[DEGREE - 2 :: DEGREE] - states[DEGREE - 1 :: DEGREE])

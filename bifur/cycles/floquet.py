@@ -30,6 +30,8 @@ class Floquet:
     trivial: float | None
     #: The maps across the orbit, if some tiny multipliers have yet to be found from them to their own size.
     unfinished: Array | None = field(default=None, repr=False)
+    #: How far rounding in the derivatives of f may move a multiplier that is near the unit circle.
+    noise: float = 0.0
 
     @property
     def error(self) -> float:

@@ -277,6 +277,8 @@ class Collocation(Problem):
             # A trough keeps its digits if it is magnified, unless it is deeper than the mesh resolves.
             if grading is not None and orbit.floquet.error > resolution.RELATIVE:
                 orbit.floquet = min(orbit.floquet, found(None), key=lambda each: each.error)
+            if orbit.slopes.noise:
+                orbit.floquet = replace(orbit.floquet, noise=orbit.slopes.noise * float(u[-1]))
         return orbit.floquet
 
     def multipliers(self, point: Point, found: Floquet) -> ComplexArray:

@@ -70,7 +70,9 @@ doubling_test = zero_test(MINUS)
 
 def noise_of(floquet: Floquet, problem: Problem) -> float:
     """How far from the unit circle a multiplier must be to lie on one side of it."""
-    return max(SOLVED * math.sqrt(problem.residual_precision / EPSILON), min(10 * floquet.error, VANISHING))
+    return max(
+        SOLVED * math.sqrt(problem.residual_precision / EPSILON), min(max(10 * floquet.error, floquet.noise), VANISHING)
+    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -212,4 +212,6 @@ def across_doubling(corrector: Corrector, doubled: Point, half: Point, bounds: t
         point = _across(corrector, doubled, direction, radius)
         return FirstCycle(corrector, point, at_doubling(corrector, half, point))
 
-    return _nearest(attempt, FIRST_RADIUS, bounds)
+    # Kinks that have moved off their mesh points pull harder than the doubling itself does on a very small cycle.
+    found = _nearest(attempt, FIRST_RADIUS, bounds)
+    return _nearest(attempt, 10 * FIRST_RADIUS, bounds) if collocation_at(corrector, doubled).is_kinked else found

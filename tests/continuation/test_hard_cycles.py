@@ -37,7 +37,7 @@ def flow(system, cycle, change=lambda u: u, back=lambda y: y, slope=lambda y: 1.
 # Generated families
 
 
-@pytest.mark.parametrize("seed", [2, 8, 40, 51, 115, 267, 365, 422, 439])
+@pytest.mark.parametrize("seed", [2, 8, 40, 51, 115, 267, 365, 422, 439, 635])
 def test_disguised_families(seed):
     assert disguised_cycles.generate(seed).verdict() == "right"
 
@@ -114,6 +114,14 @@ def test_a_forced_oscillator_that_grazes_a_stop():
     # The linear response touches x = 1 where |1 − w² + 0.1 i w| = 1/2, and the branch turns back just past that.
     grazing = np.sqrt(np.roots([1, -1.99, 0.75]).max())
     assert cycles.complete and places(cycles, "fold")[0] == pytest.approx(grazing, abs=2e-3)
+
+
+def test_doublings_of_a_piecewise_linear_circuit():
+    rates = {"x": "a*(y - 2*x/7 + 3/14*(abs(x + 1) - abs(x - 1)))", "y": "x - y + z", "z": "-14.3*y"}
+    chua = System(rates, {"a": 7.5})
+    doubled = bifur.follow_cycles(chua, from_simulation(chua, [1.9, 0, -1.5], (7.5, 8.45)).events[0], (7.5, 8.45))
+    assert doubled.complete and [event.kind for event in doubled.events] == ["period_doubling"]
+    assert flow(chua, doubled.cycle(-1)) == pytest.approx(0, abs=1e-6)
 
 
 # Ends
