@@ -180,20 +180,26 @@ def _judge_dip(at: StepSpectra, path: "_Path", mode: int, by_rank: bool, is_smoo
         LOST.refuse(at.segment, t)
         return math.nan
 
+    def refuse() -> None:
+        DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
+
+    lowest = distance_at(s)
     for t in (s, s / 2, (1 + s) / 2):  # at one place alone, the cubic may be right by chance
-        distance = distance_at(t)
+        distance = lowest if t == s else distance_at(t)
         agrees = abs(distance - path(t)) <= AGREEMENT * min(distance, depth) + slack * min(at(t).noise / noise, 1.0)
         is_clear = distance > 0 and (agrees or (not is_smooth and distance > min(path.first, path.last) / 2))
         if not is_clear and abs(distance) > 10 * min(at(t).noise, noise):  # or else it may only touch the axis
-            DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
-    if at.is_rough and is_smooth and 10 * min(at(s).noise, noise) < distance_at(s) < AGREEMENT * depth:
-        DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
+            refuse()
+    if not (is_smooth and lowest > 10 * min(at(s).noise, noise)):
+        return
+    if at.is_rough and lowest < AGREEMENT * depth:
+        refuse()
     # So near the axis, the true lowest point may lie beyond it, a little to one side of the cubic's.
-    if is_smooth and 10 * min(at(s).noise, noise) < (here := distance_at(s)) < AGREEMENT**2 * depth:
+    if lowest < AGREEMENT**2 * depth:
         before, after = distance_at(s - BESIDE), distance_at(s + BESIDE)
-        bend = before - 2 * here + after
-        if not bend > 0 or (after - before) ** 2 / (8 * bend) > AGREEMENT * here:
-            DIP.refuse(at.segment, s, share=min(max(s, 0.05), 0.9))
+        bend = before - 2 * lowest + after
+        if not bend > 0 or (after - before) ** 2 / (8 * bend) > AGREEMENT * lowest:
+            refuse()
 
 
 def _same_modes(start: Motion, end: Motion, units: Array | None) -> Iterable[tuple[int, int]]:

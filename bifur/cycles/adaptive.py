@@ -10,6 +10,7 @@ from bifur.cycles import resolution
 from bifur.cycles.condensation import CyclicSolver
 from bifur.cycles.kinks import are_pinned, are_rough, pins_for_kinks
 from bifur.cycles.problem import Collocation, Orbit
+from bifur.linalg.solvers import BorderedSolver
 from bifur.linalg.vectors import Array, unit
 from dynamics.errors import ResolutionError
 
@@ -48,13 +49,17 @@ class AdaptiveCollocation(Collocation):
             )
         return orbit.pins
 
+    def _solver_along(self, point: Point, orbit: Orbit) -> BorderedSolver:
+        """The solver across the tangent of a point. The orbit keeps its factors."""
+        scale = self.scale(point.u, point.parameter)
+        return self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
+
     def _needs(self, point: Point) -> Array:
         """For each interval, how many times too wide it is."""
         orbit = self._orbit(point.u, point.parameter)
         if orbit.needs is None:
             if orbit.solver is None:
-                scale = self.scale(point.u, point.parameter)
-                self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
+                self._solver_along(point, orbit)
             sensitivities = cast(CyclicSolver, orbit.solver).sensitivities() * (self.units / orbit.condensation.units)
             needs = resolution.for_the_orbit(self.mesh, self.values(point.u), self.units, sensitivities, self._accuracy)
             if (spans := self._spans(orbit)) is not None:
@@ -67,8 +72,7 @@ class AdaptiveCollocation(Collocation):
         orbit = self._orbit(point.u, point.parameter)
         if orbit.condensation.grading is None:
             return False
-        scale = self.scale(point.u, point.parameter)
-        solve = self.bordered_solver(self._linearised(orbit), scale, unit(point.tangent / scale))
+        scale, solve = self.scale(point.u, point.parameter), self._solver_along(point, orbit)
         change = abs(solve(self.residual(point.u, point.parameter), 0.0)[-2:] / scale[-2:]).max()
         self._walk.has_troughs |= (is_off := bool(change > self._accuracy / 10))
         return is_off

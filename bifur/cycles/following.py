@@ -181,10 +181,9 @@ class Orbits:
             raise StartError("no cycle of f was found near this Hopf point, at which several pairs cross")
         return found
 
-    def follow(self, first: FirstCycle, name: str, doublings: int = 0, settings: Settings | None = None) -> CycleBranch:
-        """The family through a first cycle, with other `settings` than the usual if they are given."""
+    def follow(self, first: FirstCycle, name: str, doublings: int = 0) -> CycleBranch:
+        """The family through a first cycle."""
         corrector, point, monitors = first.corrector, first.point, self.monitors(first.corrector)
-        corrector.settings = settings or self.settings
         layout = Layout(variables=list(self.equation.options.variables), accuracy=self.accuracy, doublings=doublings)
         branch = CycleBranch(
             name,
